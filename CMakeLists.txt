@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.21...3.31)
 project(kernalg
-  VERSION 0.1.0
+  VERSION 1.0.0
   DESCRIPTION "Sums, products and eigenvectors of kernel matrices, without forming them"
   LANGUAGES CXX)
 

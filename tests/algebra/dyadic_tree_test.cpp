@@ -1,4 +1,4 @@
-#include <kernalg/algebra/dyadic_tree.hpp>
+#include <kernalg/algebra/call.hpp>
 #include <kernalg/kde/uniform.hpp>
 
 #include "support/catch.hpp"

@@ -33,6 +33,18 @@ double check_promise(double truth, double epsilon, int seeds, const Run& run) {
   return evaluations / seeds;
 }
 
+struct NormalUniform : Uniform {
+  static constexpr bool normal_errors = true;
+};
+
+TEST_CASE("A sum that skips the union bound does not claim a proof") {
+  const MatrixXf x = data::normal(1000, 2, 1).cast<float>();
+  const Estimate sum = kernel_sum(x, Gaussian{20}, {.epsilon = 0.9}, NormalUniform{});
+  CHECK(sum.method == "uniform");
+  CHECK(sum.guarantee == Guarantee::Empirical);
+  CHECK(kernel_sum(x, Gaussian{20}, {}, NormalUniform{}).method == "exact");
+}
+
 TEST_CASE("The exact sum matches brute force") {
   const MatrixXf x = data::clusters(700, 4, 1).cast<float>();
   reference::for_each_kernel(0.8, [&](const auto& kernel) {

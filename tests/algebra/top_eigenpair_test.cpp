@@ -79,8 +79,42 @@ TEST_CASE("The eigenpair finds the densest spot of an even spread") {
   check_promise(even, exact_value(even));
 }
 
+TEST_CASE("A wide kernel's eigenpair comes from a sample, and seldom misses") {
+  const MatrixXf x = (data::normal(12'000, 24, 1) / std::sqrt(24)).cast<float>();
+  const Gaussian wide{0.5};
+  const double epsilon = GENERATE(0.01, 0.05);
+  const double truth = top_eigenpair(x, wide, {}, Exact{}).value;
+  Eigen::MatrixXd vectors(x.rows(), 20);
+  int misses = 0;
+  for (unsigned seed = 0; seed < vectors.cols(); ++seed) {
+    const auto top = top_eigenpair(x, wide, {.epsilon = epsilon, .seed = seed});
+    CHECK(top.method == "rayleigh-ritz+nystrom");
+    CHECK(top.evaluations < 12'000 * 12'000 / 2 / 5);  // A fifth of one exact product.
+    misses += std::abs(top.value / truth - 1) > epsilon ? 1 : 0;
+    vectors.col(seed) = top.vector.cast<double>();
+  }
+  const Eigen::MatrixXd products = multiply(x, wide, vectors, {}, Exact{}).values.cast<double>();
+  const Eigen::ArrayXd quotients = vectors.cwiseProduct(products).colwise().sum().transpose();
+  CHECK(misses + (quotients < (1 - epsilon) * truth).count() <= 1);
+}
+
+TEST_CASE("A sample does not settle a near tie between heavy clumps") {
+  // Samples often hold as many points of one as of the other, or more of the smaller.
+  const Index others = GENERATE(1, 5);
+  const MatrixXd smaller = data::clumps(others, 2000, 2, 0, 1);
+  check_promise(data::apart(smaller, data::clumps(1, 2060, 2, 0, 2)), 2060, 16);
+}
+
+TEST_CASE("The eigenpair of a matrix that nothing can speed up costs about one pass") {
+  const MatrixXf x = data::normal(5000, 40, 1).cast<float>();
+  const auto top = top_eigenpair(x, Gaussian{0.9});
+  const auto exact = top_eigenpair(x, Gaussian{0.9}, {}, Exact{});
+  CHECK(top.value == Approx(exact.value).epsilon(0.01));
+  CHECK(static_cast<double>(top.evaluations) <= 1.15 * static_cast<double>(exact.evaluations));
+}
+
 TEST_CASE("A cancelled eigenpair keeps its best vector so far") {
-  const MatrixXf x = data::clusters(8000, 4, 1).cast<float>();
+  const MatrixXf x = (8 * data::clusters(8000, 4, 1)).cast<float>();
   const auto top =
       top_eigenpair(x, kernel, {.progress = [](const Progress& p) { return p.iteration < 1; }});
   CHECK(top.status == Status::Cancelled);

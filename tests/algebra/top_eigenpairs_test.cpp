@@ -59,7 +59,7 @@ TEST_CASE("Each kind of spectrum takes its own route to the top eigenpairs") {
   }
   SECTION("on a few rows") {
     const MatrixXd points = data::apart(data::clusters(400, 4, 4), 20 * data::normal(2400, 4, 5));
-    check_seeds(points, Laplacian{1}, "heavy-rows", 3);
+    check_seeds(points, Laplacian{1}, "heavy-support", 3);
   }
 }
 

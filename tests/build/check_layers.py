@@ -11,8 +11,8 @@ from pathlib import Path
 # Each may include itself and those before it. Headers at the top of kernalg/ come after them all.
 LAYERS = ["core", "kernels", "tiles", "kde", "algebra", "stats", "mpi"]
 
-# Third-party headers that belong to one layer.
-OWNERS = {"omp.h": "core", "immintrin.h": "tiles", "xmmintrin.h": "tiles", "mpi.h": "mpi"}
+# System and third-party headers that belong to one layer.
+OWNERS = {"omp.h": "core", "sys/mman.h": "core", "immintrin.h": "tiles", "mpi.h": "mpi"}
 
 INCLUDE = re.compile(r'\s*#\s*include\s*[<"]([^>"]+)[>"]')
 STANDARD_OR_EIGEN = re.compile(r"[a-z_]+|Eigen/\w+")

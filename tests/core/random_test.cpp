@@ -29,6 +29,23 @@ TEST_CASE("Neighbouring positions of a permutation land independently") {
   CHECK((counts - 200).square().sum() / 200 < 149);
 }
 
+TEST_CASE("Neighbours share a block as often and as evenly as under a true shuffle") {
+  constexpr Index n = 4096;
+  constexpr Index size = 32;
+  Eigen::ArrayXd meetings = Eigen::ArrayXd::Zero(2000);
+  for (Index seed = 0; seed < meetings.size(); ++seed) {
+    const Permutation shuffled(n, static_cast<std::uint64_t>(seed));
+    for (Index first = 0; first < n; first += size) {
+      int seen[n / size] = {};
+      for (Index i = first; i < first + size; ++i) meetings(seed) += seen[shuffled(i) / size]++;
+    }
+  }
+  // The count is nearly Poisson. Each limit is about four standard errors.
+  const double mean = n * (size - 1.0) / 2 * (size - 1.0) / (n - 1.0);
+  CHECK(meetings.mean() == Approx(mean).epsilon(0.004));
+  CHECK((meetings - mean).square().mean() < 1.13 * mean);
+}
+
 TEST_CASE("Weighted draws follow the weights, and never pick a zero") {
   Vector<double> weights(5);
   weights << 0, 1, 6, 0, 3;

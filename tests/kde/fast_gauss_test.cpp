@@ -50,8 +50,11 @@ void check_series(const K& kernel, double largest_radius) {
     }
     detail::Array<detail::SeriesLanes> x(monomials.size(), detail::SeriesLanes::Zero());
     detail::Array<detail::SeriesLanes> y = x;
-    series.query_terms(monomials, query, detail::SeriesLanes::Constant(a.squaredNorm()), order, x);
-    y[0] = series.source_factor(detail::SeriesLanes::Constant(b.squaredNorm()));
+    series.query_terms(monomials, query,
+                       detail::SeriesLanes(detail::SeriesLanes::Constant(a.squaredNorm())), order,
+                       x);
+    y[0] =
+        series.source_factor(detail::SeriesLanes(detail::SeriesLanes::Constant(b.squaredNorm())));
     monomials.evaluate(source, order, y);
     double sum = 0;
     for (Index t = 0; t < monomials.size(order); ++t) sum += x[t](0) * y[t](0);

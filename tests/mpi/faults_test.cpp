@@ -147,7 +147,9 @@ TEST_CASE("A cancelled eigenpair is one unit vector over all the ranks") {
   if (world::is_last()) {
     options.progress = [&](const kernalg::Progress& progress) { return progress.iteration < last; };
   }
-  const auto top = mpi::top_eigenpair(world::comm(), own_points(), Gaussian{1}, options);
+  // The wide kernel is solved from a sample, in one iteration.
+  const Gaussian kernel{last == 1 ? 1 : 0.1};
+  const auto top = mpi::top_eigenpair(world::comm(), own_points(), kernel, options);
   CHECK(top.status == Status::Cancelled);
   CHECK(world::same_on_all(top.value));
   CHECK(world::sum(top.vector.squaredNorm()) == Approx(1));

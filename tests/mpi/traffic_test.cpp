@@ -95,6 +95,19 @@ TEST_CASE("Queries send the bytes of their formula") {
   CHECK(mean_bytes([&] { kde.query(queries); }) == Approx((p - 1) * 500 * (row + 8)).epsilon(0.03));
 }
 
+TEST_CASE("An eigenpair that one sample solves sends that, a vector and a sum's rows") {
+  const double p = world::size();
+  const MatrixXd own = world::even(n).of(data::uniform(n, d, 5));
+  std::string method;
+  const double bytes = mean_bytes([&] {
+    method = mpi::top_eigenpair(world::comm(), own, Gaussian{3}, {.epsilon = 0.1}).method;
+  });
+  REQUIRE(method == "rayleigh-ritz+nystrom");
+  // So flat a matrix needs only the first sample, and the sum's first 16 blocks of 64 rows.
+  const double rest = (p - 1) / p * (256 * row + 8 * n / p + 1024 / p * (row + 16));
+  CHECK(bytes - placement_bytes() == Approx(rest).epsilon(0.15).margin(1));
+}
+
 TEST_CASE("The sum sends only the rows that it reads") {
   const double p = world::size();
   std::atomic<Index> reads = 0;

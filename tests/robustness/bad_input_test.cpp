@@ -119,4 +119,17 @@ TEST_CASE("An index over the memory limit is refused, and the default does witho
         "exact");
 }
 
+TEST_CASE("No call that estimates a sum ignores a request for the paper's estimators") {
+  const Eigen::MatrixXd x = data::normal(50, 2, 1);
+  const Gaussian k{1};
+  const Options proved{.sum_estimator = SumEstimator::Entries};
+  const auto refusal = Contains("sum_estimator");
+  CHECK_THROWS_WITH(kernel_sum(x, k, Eigen::VectorXd::Ones(50), proved), refusal);
+  CHECK_THROWS_WITH(kernel_sum(x, x, k, proved), refusal);
+  CHECK_THROWS_WITH(mmd_squared(x, x, k, proved), refusal);
+  CHECK_THROWS_WITH(hsic(x, k, x, k, proved), refusal);
+  CHECK_THROWS_WITH(centred_alignment(x, k, x, k, proved), refusal);
+  CHECK_THROWS_WITH(density_bandwidth(x, k, 0.5, proved), refusal);
+}
+
 }  // namespace bad_input_test

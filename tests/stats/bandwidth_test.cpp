@@ -45,7 +45,7 @@ TEST_CASE("A bandwidth reaches a target density") {
   const MatrixXd points = 1000 * data::clusters(500, 3, 2);
   const double target = GENERATE(0.003, 0.1, 0.9);
   reference::for_each_kernel(1, [&](const auto& kernel) {
-    const Bandwidth found = density_bandwidth(points, kernel, target);
+    const BandwidthEstimate found = density_bandwidth(points, kernel, target);
     const double reached =
         reference::matrix(points, detail::with_bandwidth(kernel, found.value)).mean();
     CHECK(reached == Approx(target).epsilon(0.01));
@@ -58,7 +58,7 @@ TEST_CASE("A bandwidth reaches a target density from samples") {
   const MatrixXd many = points.replicate(200, 1);
   int failures = 0;
   for (std::uint64_t seed = 0; seed < 10; ++seed) {
-    const Bandwidth found =
+    const BandwidthEstimate found =
         density_bandwidth(many, Laplacian{1}, 0.05, {.epsilon = 0.05, .seed = seed});
     failures += std::abs(reference::matrix(points, Laplacian{found.value}).mean() / 0.05 - 1) > 0.05
                     ? 1

@@ -4,6 +4,7 @@
 #include "support/data.hpp"
 #include "support/dense_spectrum.hpp"
 #include "support/reference.hpp"
+#include "support/skewed.hpp"
 
 namespace kernel_pca_test {
 
@@ -44,7 +45,28 @@ TEST_CASE("Kernel PCA agrees with the dense centred matrix by each route") {
   check(data::normal(2100, 2, 3), Gaussian{3}, 0.01, "pivoted-cholesky");
   check(data::normal(3000, 3, 4), Exponential{2}, 0.01, "block-krylov");
   check(data::apart(data::clusters(200, 4, 5), 20 * data::normal(2400, 4, 6)), Laplacian{0.5}, 0.01,
-        "heavy-rows");
+        "heavy-support");
+}
+
+TEST_CASE("Kernel PCA finds a component far below the mean entry") {
+  // So wide a Gaussian is 1 - r^2 / 2h^2, whose one component has the value |x - mean|^2 / h^2.
+  const MatrixXd x = data::normal(2000, 1, 1);
+  const double truth = (x.array() - x.mean()).square().sum() / (120 * 120);
+  const auto pca = kernel_pca(Eigen::MatrixXf(x.cast<float>()), Gaussian{120}, 1);
+  CHECK(pca.eigenpairs().values(0) == Approx(truth).margin(1e-5 * 2000));
+}
+
+TEST_CASE("Rough row sums do not reach the values of kernel PCA") {
+  const MatrixXd clumps = data::apart(data::clumps(1, 80, 2, 0, 1), data::clumps(1, 60, 2, 0, 2));
+  const MatrixXd x = data::apart(clumps, data::lone(1960, 2, 3));
+  // On vectors that are constant on each clump and on the rest, the centred matrix is this one.
+  const Eigen::Vector3d sizes(80, 60, 1960);
+  const Eigen::Vector3d flat = (sizes / 2100).cwiseSqrt();
+  const Eigen::Matrix3d centring = Eigen::Matrix3d::Identity() - flat * flat.transpose();
+  const MatrixXd small = centring * Eigen::Vector3d(80, 60, 1).asDiagonal() * centring;
+  const auto pca =
+      kernel_pca(x, Laplacian{1}, 1, {.epsilon = 1e-4}, skewed::Weighted{skewed::Lean::Up});
+  CHECK(pca.eigenpairs().values(0) == Approx(reference::top_eigenvalue(small)).epsilon(1e-4));
 }
 
 TEST_CASE("Components that the data lacks are zero") {
@@ -66,6 +88,12 @@ TEST_CASE("Kernel PCA refuses misuse, and says when it stops short") {
   const auto starved = kernel_pca(points, Gaussian{1}, 2, {.max_evaluations = 1});
   CHECK(starved.eigenpairs().status == Status::BudgetExhausted);
   CHECK(starved.transform(points).status == Status::BudgetExhausted);
+  bool go_on = false;
+  const auto cancelled =
+      kernel_pca(points, Gaussian{1}, 2,
+                 {.progress = [&](const Progress& p) { return go_on || p.iteration == 0; }});
+  go_on = true;
+  CHECK(cancelled.transform(points).status == Status::Cancelled);
 }
 
 }  // namespace kernel_pca_test

@@ -1,5 +1,5 @@
 #include <kernalg/tiles/pair_values.hpp>
-#include <kernalg/tiles/products.hpp>
+#include <kernalg/tiles/stored_tiles.hpp>
 #include <vector>
 
 #include "support/catch.hpp"
@@ -38,7 +38,9 @@ void check_against(const K& kernel, const Points<T>& x, const Points<T>& y, cons
     const TileKernel<T> tiled(kernel, x.cols(), set);
     CHECK(close(kernel_block(tiled, rows_of(x), rows_of(y), request).template cast<double>(), xy,
                 xy));
-    CHECK(close(principal_block(tiled, rows_of(x), request).template cast<double>(), xx, xx));
+    const Vector<double> first = v.col(0);
+    CHECK(close(first + StoredTiles<T>(tiled, rows_of(x), request).off_diagonal_sums(first, 0),
+                xx * first, xx * first.cwiseAbs()));
     CHECK(close(cross_sums(tiled, rows_of(x), rows_of(y), w, request), xy * w, xy * w.cwiseAbs()));
     CHECK(close(v + off_diagonal_sums(tiled, rows_of(x), v, request), xx * v, xx * v.cwiseAbs()));
 

@@ -100,9 +100,9 @@ auto lazy_points(const Coordinates& source) {
 inline std::string describe_progress(const kernalg::Progress& progress) {
   const auto done = static_cast<double>(progress.evaluations);
   char text[64];
-  if (progress.expected > 0) {
+  if (progress.expected_evaluations > 0) {
     std::snprintf(text, sizeof text, "%.2e evaluations, %.0f%% of this stage", done,
-                  100 * done / static_cast<double>(progress.expected));
+                  100 * done / static_cast<double>(progress.expected_evaluations));
   } else {
     std::snprintf(text, sizeof text, "%.2e evaluations", done);
   }

@@ -28,7 +28,7 @@ double choose_bandwidth(const std::vector<Coordinates>& samples, const KernelCho
     if (kernel.bandwidth.rule == Bandwidth::Rule::median) {
       return kernalg::median_bandwidth(pooled, K::metric, options.seed);
     }
-    const kernalg::Bandwidth found =
+    const kernalg::BandwidthEstimate found =
         kernalg::density_bandwidth(pooled, shape, kernel.bandwidth.value, options);
     if (found.status == kernalg::Status::Complete) return found.value;
     throw std::runtime_error("the search for a bandwidth stopped short: " +

@@ -23,8 +23,6 @@ class Space {
     axes_ = scaled_axes(tables_, scaling, extents_);
   }
 
-  const std::vector<Table>& tables() const { return tables_; }
-
   /// Any table with the same columns, on these axes.
   Coordinates coordinates(const Table& table) const { return {table, axes_}; }
 

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 
 #include "kernalg/algebra/sum_planner.hpp"
 
@@ -39,7 +38,7 @@ void whole_sum(const Problem<T>& problem, const Sampler& sampler, const SumFrame
   const double error =
       own.guarantee == Guarantee::Exact ? min_epsilon<T> : 1.25 * e / (1 - 1.25 * e);
   frame.publish(value, error * value, result);
-  provenance = std::move(own);
+  provenance = {std::move(own.method), problem.summed(own.guarantee)};
 }
 
 /// The paper's estimator (section 3.1), with the submatrices' size and number chosen as it goes: it
@@ -82,7 +81,7 @@ void adaptive_sum(const Problem<T>& problem, const Sampler& sampler, const SumFr
     const double half_width = error.half_width(done.deal, done.blocks) + bias;
     frame.publish(value, half_width, result);
     if (half_width <= target) {
-      provenance = {"submatrices+" + provenance.method, Guarantee::Empirical};
+      provenance = {words({"submatrices+", provenance.method}), Guarantee::Empirical};
       return;
     }
     request.monitor->iterated(result.value);

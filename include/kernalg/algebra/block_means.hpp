@@ -104,9 +104,8 @@ bool sample_blocks(const BlockStatistic& statistic, const Request& request, Prov
     }
     const Reading reading = statistic.read(moments.means());
     const double seen = quantile * std::sqrt(moments.variance(reading.gradient));
-    // A clump shows only when two of its points share a block: see SumError::hidden_clump.
     const double each = surprise / wanted;
-    const double clump_share = (each + std::sqrt(each * each + 2 * each)) / sample_block_size;
+    const double clump_share = hidden_clump(surprise, wanted) / sample_block_size;
     const double unseen =
         reading.by_rows * each / sample_block_size + reading.by_pairs * square(clump_share);
     const double half_width = std::hypot(seen, unseen);

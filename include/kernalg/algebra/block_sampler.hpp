@@ -16,13 +16,13 @@ struct Deal {
   std::uint64_t seed = 0;
 
   /// Blocks of at most `size` points.
-  static Deal of_size(Index points, Index size, std::uint64_t seed = 0) {
-    return {points, std::max<Index>(1, divide_up(points, size)), seed};
+  static Deal of_size(Index points, Index size) {
+    return {points, std::max<Index>(1, divide_up(points, size))};
   }
 
   double size() const { return real(points) / real(per_pass); }
 
-  Indices block(Index number) const {
+  KERNALG_OUT_OF_LINE Indices block(Index number) const {
     const Permutation shuffled(points, branch_seed(seed, number / per_pass));
     const Index place = number % per_pass;
     const Index longer = points % per_pass;
@@ -67,14 +67,13 @@ class BlockSampler {
 
   /// The off-diagonal sum of the whole matrix, to the request's accuracy in each row.
   double whole(const Request& request, Provenance& provenance) const {
-    const Vector<double> weights =
-        weights_ != nullptr ? *weights_ : Vector<double>::Ones(points_->rows());
-    return summer_.row_sums(points_->all(request.threads), weights, request, provenance).sum();
+    const Vector<double> weights = weights_ != nullptr ? *weights_ : filled(points_->rows(), 1);
+    return sum_of(summer_.row_sums(points_->all(request.threads), weights, request, provenance));
   }
 
  private:
   Vector<double> weights_of(const Indices& picks) const {
-    return weights_ != nullptr ? entries_of(*weights_, picks) : Vector<double>::Ones(picks.size());
+    return weights_ != nullptr ? entries_of(*weights_, picks) : filled(picks.size(), 1);
   }
 
   BlockTotals by_tiles(const Indices& picks, const Request& request) const {

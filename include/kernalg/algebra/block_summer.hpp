@@ -29,20 +29,25 @@ class BlockSummer {
 
   Vector<double> row_sums(const PointsView<T>& block, const Vector<double>& weights,
                           const Request& request, Provenance& provenance) const {
-    if (weights.sum() == 0) return weights;
+    const double total = sum_of(weights);
+    if (total == 0) return weights;
     const Densities others = leave_one_out(*problem_, block, weights, request);
     provenance.absorb(others.method, others.guarantee);
-    return weights.sum() * weights.cwiseProduct(others.values);
+    return tabulate(weights.size(), [&](Index i) { return total * weights(i) * others.values(i); });
   }
 
   BlockTotals by_tiles(Rows<T> block, const Vector<double>& weights, const Request& request) const {
     // Two halves of a row differ only by their choice of pairs.
-    Matrix<double> halves = Matrix<double>::Zero(block.count, 2);
+    Matrix<double> halves = filled(block.count, 2, 0);
     for (Index i = 0; i < block.count; ++i) halves(i, i % 2) = weights(i);
     const Matrix<double> sums =
         off_diagonal_sums(problem_->kernel, block, halves, on_one_thread(request));
-    BlockTotals totals = scaled_up(weights.cwiseProduct(sums.col(0) + sums.col(1)),
-                                   weights.cwiseProduct(sums.col(0) - sums.col(1)).squaredNorm());
+    double differences = 0;
+    const Vector<double> rows = tabulate(block.count, [&](Index i) {
+      differences += square(weights(i) * (sums(i, 0) - sums(i, 1)));
+      return weights(i) * (sums(i, 0) + sums(i, 1));
+    });
+    BlockTotals totals = scaled_up(rows, differences);
     // Each pair is in two rows, so the jackknife counts it twice.
     totals.pair_variances /= 2;
     totals.variances -= totals.pair_variances;
@@ -51,7 +56,7 @@ class BlockSummer {
 
   BlockTotals by_kde(const PointsView<T>& block, const Vector<double>& weights,
                      const Request& request, Provenance& provenance) const {
-    Request asked = for_rows(request, weights.sum());
+    Request asked = for_rows(request, sum_of(weights));
     // The plan counts on a tree, even where Automatic would only just do without.
     asked.expected_queries = 2 * weights.size();
     Provenance own;
@@ -69,11 +74,11 @@ class BlockSummer {
   /// From the row sums that such a request gave.
   BlockTotals from_rows(const Vector<double>& rows, Guarantee guarantee) const {
     // A KDE gives no halves. But entries are at most 1, so their sum bounds that of their squares.
-    BlockTotals totals = scaled_up(rows, rows.sum());
+    BlockTotals totals = scaled_up(rows, sum_of(rows));
     totals.pair_variances = std::min(totals.pair_variances, totals.variances);
     if (guarantee <= Guarantee::Deterministic) return totals;
     // Neighbours may share their draws. The jackknife misses that, and no finished pass removes it.
-    const double shared = scaled_up(rows, grain / 4 * rows.squaredNorm()).pair_variances;
+    const double shared = scaled_up(rows, grain / 4 * dot(rows, rows)).pair_variances;
     totals.pair_variances += shared;
     totals.variances += shared;
     return totals;
@@ -87,8 +92,10 @@ class BlockSummer {
     const double n = real(points_);
     const double m = real(rows.size());
     const double scale = n * (n - 1) / (m * (m - 1));
-    const double row_squares = (rows.array() - rows.mean()).square().sum();
-    return {scale * rows.sum(), 4 * scale * scale * row_squares, 4 * scale * scale * pair_squares};
+    const double sum = sum_of(rows);
+    double row_squares = 0;
+    for (const double row : Span(rows)) row_squares += square(row - sum / m);
+    return {scale * sum, 4 * scale * scale * row_squares, 4 * scale * scale * pair_squares};
   }
 
   const Problem<T>* problem_;

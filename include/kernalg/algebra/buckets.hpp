@@ -1,10 +1,9 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
-#include "kernalg/kde/any_kde.hpp"
+#include "kernalg/algebra/problem.hpp"
 
 namespace kernalg::detail {
 
@@ -25,7 +24,7 @@ class BucketedKde {
  public:
   BucketedKde(const Problem<T>& problem, const PointsView<T>& points, const Vector<double>& weights,
               const Request& request) {
-    const Vector<double> shares = weights / weights.sum();
+    const Vector<double> shares = divided(weights, sum_of(weights));
     const double remainder = request.epsilon / 8 * request.min_density / real(points.rows());
     Array<std::pair<double, Index>> sorted;
     for (Index i = 0; i < points.rows(); ++i) {
@@ -48,7 +47,7 @@ class BucketedKde {
     }
     modelled_ = groups.size();
     for (const Indices& group : groups) {
-      const double share = entries_of(shares, group).sum();
+      const double share = sum_of(entries_of(shares, group));
       const Points<T> members = copy_of(rows_of(points, group), request.threads);
       const Request part = for_bucket(request, buckets_.size(), share);
       buckets_.push_back({problem.build(view(members), nullptr, part), share});
@@ -56,17 +55,17 @@ class BucketedKde {
     if (!thin.empty()) {
       const Vector<double> own = entries_of(shares, thin);
       ExactKde<T> exact(problem.kernel, copy_of(rows_of(points, thin), request.threads), own);
-      buckets_.push_back({AnyKde<T>(std::move(exact), thin.size()), own.sum()});
+      buckets_.push_back({AnyKde<T>(std::move(exact), thin.size()), sum_of(own)});
     }
   }
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
-    Vector<double> densities = Vector<double>::Zero(queries.rows());
+    Vector<double> densities = filled(queries.rows(), 0);
     Provenance provenance{.guarantee = Guarantee::Deterministic};
     for (Index b = 0; b < buckets_.size(); ++b) {
       const Densities part =
           buckets_[b].kde.query(queries, for_bucket(request, b, buckets_[b].share));
-      densities += buckets_[b].share * part.values;
+      add_to(densities.data(), part.values, buckets_[b].share);
       provenance.absorb(part.method, part.guarantee);
     }
     return {std::move(densities), std::move(provenance.method), provenance.guarantee};
@@ -90,13 +89,19 @@ class BucketedKde {
   Index modelled_ = 0;
 };
 
+template <Real T>
+AnyKde<T> build_in_buckets(const Problem<T>& problem, const PointsView<T>& points,
+                           const Vector<double>& weights, const Request& request) {
+  return AnyKde<T>(BucketedKde<T>(problem, points, weights, request), points.rows());
+}
+
 /// A model of weighted points, by any method.
 template <Real T>
 AnyKde<T> build_weighted(const Problem<T>& problem, const PointsView<T>& points,
                          const Vector<double>& weights, const Request& request) {
   if (problem.weighted) return problem.build(points, &weights, request);
-  if (weights.minCoeff() == weights.maxCoeff()) return problem.build(points, nullptr, request);
-  return AnyKde<T>(BucketedKde<T>(problem, points, weights, request), points.rows());
+  if (range_of(weights).is_point()) return problem.build(points, nullptr, request);
+  return problem.build_in_buckets(problem, points, weights, request);
 }
 
 }  // namespace kernalg::detail

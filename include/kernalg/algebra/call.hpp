@@ -3,10 +3,52 @@
 #include <string>
 #include <utility>
 
-#include "kernalg/kde/any_kde.hpp"
+#include "kernalg/algebra/dyadic_tree.hpp"
 #include "kernalg/kde/automatic.hpp"
 
 namespace kernalg::detail {
+
+/// Every public call starts here, so this is where a wrong kernel or method is explained.
+template <Real T, class K, class M>
+Problem<T> make_problem(const K& kernel, Index dimensions, const M& method) {
+  static_assert(Kernel<K, T>,
+                "kernalg: a kernel must be copyable, and callable on a distance or on two points");
+  static_assert(!Kernel<K, T> || Method<M, K, T>,
+                "kernalg: this method cannot serve this kernel. Automatic, Exact, Uniform and "
+                "NearField serve all kernels; docs/methods.md lists the others");
+  Problem<T> problem{TileKernel<T>(kernel, dimensions), {}};
+  if constexpr (Method<M, K, T>) {
+    const auto build = [held = std::decay_t<K>(kernel), method](
+                           const PointsView<T>& points,
+                           [[maybe_unused]] const Vector<double>* weights, const Request& request) {
+      if constexpr (!BuildsWeighted<M, K, T>) {
+        return method.build(points, held, request);
+      } else if (weights != nullptr) {
+        return method.build(points, *weights, held, request);
+      } else {
+        return method.build(points, filled(points.rows(), 1), held, request);
+      }
+    };
+    problem.build = [build](const PointsView<T>& points, const Vector<double>* weights,
+                            const Request& request) {
+      return AnyKde<T>(build(points, weights, request), points.rows());
+    };
+    problem.weighted = BuildsWeighted<M, K, T>;
+    using Model = decltype(build(std::declval<const PointsView<T>&>(), nullptr, Request{}));
+    problem.reweightable = Reweightable<Model>;
+    problem.leaves_one_out = LeavesOneOut<Model>;
+    problem.normal_errors = requires {
+      requires M::normal_errors;
+    };
+    problem.exact = std::same_as<M, Exact>;
+    problem.automatic = std::same_as<M, Automatic>;
+    if constexpr (!BuildsWeighted<M, K, T>) problem.build_in_buckets = build_in_buckets<T>;
+    if constexpr (!BuildsWeighted<M, K, T> || !LeavesOneOut<Model>) {
+      problem.leave_out_by_halves = DyadicTree<T>::leave_one_out;
+    }
+  }
+  return problem;
+}
 
 /// The checked arguments of a public call on one set of points. Whatever is templated on the
 /// expression, the kernel or the method ends with this constructor.
@@ -51,6 +93,14 @@ Input<T> checked_queries(const std::string& name, const Eigen::DenseBase<Derived
   check_size("the number of columns of " + name, queries.cols(), kernel.dimensions(),
              "the dimension of the points");
   return Input<T>(name, queries, kernel.largest_coordinate());
+}
+
+/// The same, where it may not be empty.
+template <Real T, class Derived>
+Input<T> checked_second_set(const std::string& name, const Eigen::DenseBase<Derived>& points,
+                            const TileKernel<T>& kernel) {
+  if (points.rows() < 1) refuse("the number of rows of " + name, "0", "at least 1");
+  return checked_queries(name, points, kernel);
 }
 
 /// Anything but an Eigen expression. It tells apart overloads that differ in where the kernel is.

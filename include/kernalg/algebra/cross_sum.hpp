@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 
 #include "kernalg/algebra/block_means.hpp"
 #include "kernalg/algebra/call.hpp"
@@ -14,8 +13,8 @@ namespace detail {
 template <Real T>
 double mean_entry(const TileKernel<T>& kernel, const Points<T>& x, const Points<T>& y,
                   const Request& request) {
-  const Matrix<double> shares = Matrix<double>::Constant(y.rows(), 1, 1 / real(y.rows()));
-  return cross_sums(kernel, rows_of(x), rows_of(y), shares, request).mean();
+  const Matrix<double> shares = filled(y.rows(), 1, 1 / real(y.rows()));
+  return sum_of(cross_sums(kernel, rows_of(x), rows_of(y), shares, request)) / real(x.rows());
 }
 
 /// The sum of K(x, y) from the method's estimate of every row sum. Rows within e (row + floor) put
@@ -36,7 +35,7 @@ void whole_cross_sum(const Problem<T>& problem, const Input<T>& x, const Input<T
     request = with_min_density(request, floor / real(y.rows()));
     Provenance own;
     const double sum = Multiplier<T>(problem, y.all(request.threads), request)
-                           .entrywise(&queries, Vector<double>::Ones(y.rows()), floor, request, own)
+                           .entrywise(&queries, filled(y.rows(), 1), floor, request, own)
                            .sum();
     const bool exact = own.guarantee == Guarantee::Exact;
     const double half_width =
@@ -45,9 +44,7 @@ void whole_cross_sum(const Problem<T>& problem, const Input<T>& x, const Input<T
     result.lower = std::max(0.0, result.value - half_width);
     result.upper = std::min(result.value + half_width, m * real(y.rows()));
     if (exact || m * floor <= sum / 4 || floor == lowest_floor) {
-      const bool assumed_normal =
-          problem.normal_errors && own.guarantee == Guarantee::Probabilistic;
-      provenance.absorb(own.method, assumed_normal ? Guarantee::Empirical : own.guarantee);
+      provenance.absorb(own.method, problem.summed(own.guarantee));
       return;
     }
     floor = sum / m / 8;
@@ -82,14 +79,6 @@ void estimate_cross_sum(const Problem<T>& problem, const Input<T>& x, const Inpu
   whole_cross_sum(problem, x, y, guess, request.branch(-1), provenance, result);
 }
 
-/// A second set of points that may not be empty.
-template <Real T, class Derived>
-Input<T> checked_second_set(const std::string& name, const Eigen::DenseBase<Derived>& points,
-                            const TileKernel<T>& kernel) {
-  if (points.rows() < 1) refuse("the number of rows of " + name, "0", "at least 1");
-  return checked_queries(name, points, kernel);
-}
-
 template <Real T>
 Estimate cross_sum(Call<T>& call, const Input<T>& x) {
   Estimate result;
@@ -107,9 +96,7 @@ Estimate cross_sum(Call<T>& call, const Input<T>& x) {
 template <class X, class Y, detail::NotPoints K, class M = Automatic>
 Estimate kernel_sum(const Eigen::DenseBase<X>& x, const Eigen::DenseBase<Y>& y, const K& kernel,
                     const Options& options = {}, const M& method = {}) {
-  if (options.sum_estimator != SumEstimator::Adaptive) {
-    detail::refuse("sum_estimator", "one of the paper's", "Adaptive for a sum between two sets");
-  }
+  detail::require_adaptive(options.sum_estimator, "for a sum between two sets");
   detail::Call<typename Y::Scalar> call(y, kernel, options, method, "y");
   return detail::cross_sum(call, detail::checked_second_set("x", x, call.problem.kernel));
 }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -20,7 +19,7 @@ class DyadicTree {
   static Densities leave_one_out(const Problem<T>& problem, const PointsView<T>& points,
                                  const Vector<double>& weights, const Request& request,
                                  Index leaf_size = default_leaf_size) {
-    DyadicTree tree(problem, points, weights / weights.sum(), request, leaf_size);
+    DyadicTree tree(problem, points, divided(weights, sum_of(weights)), request, leaf_size);
     tree.visit(0, points.rows());
     return {std::move(tree.densities_), std::move(tree.provenance_.method),
             tree.provenance_.guarantee};
@@ -35,7 +34,7 @@ class DyadicTree {
         request_(request),
         leaf_size_(leaf_size),
         levels_(std::ceil(std::log2(real(points.rows()) / real(leaf_size)))),
-        densities_(Vector<double>::Zero(points.rows())) {}
+        densities_(filled(points.rows(), 0)) {}
 
   PointsView<T> range(Index first, Index count) const {
     return {points_.data() + first * points_.cols(), count, points_.cols()};
@@ -43,9 +42,9 @@ class DyadicTree {
 
   void visit(Index first, Index count) {
     if (count <= leaf_size_) {
-      densities_.segment(first, count) +=
-          off_diagonal_sums(problem_->kernel, rows_of(range(first, count)),
-                            shares_.segment(first, count), exactly(request_));
+      const Matrix<double> shares = as_column({&shares_(first), count});
+      add_to(&densities_(first), off_diagonal_sums(problem_->kernel, rows_of(range(first, count)),
+                                                   shares, exactly(request_)));
       if (count == points_.rows()) provenance_.absorb("exact", Guarantee::Exact);
       return;
     }
@@ -58,14 +57,15 @@ class DyadicTree {
 
   /// Adds the terms of one range of sources to one range of queries.
   void add(Index first_query, Index queries, Index first_source, Index sources) {
-    const Vector<double> shares = shares_.segment(first_source, sources);
-    if (shares.sum() == 0) return;
+    const Vector<double> shares = as_vector({&shares_(first_source), sources});
+    const double share = sum_of(shares);
+    if (share == 0) return;
     Request request = for_part(request_.branch(first_source).branch(sources),
-                               0.8 * request_.epsilon, shares.sum(), levels_);
+                               0.8 * request_.epsilon, share, levels_);
     request.expected_queries = queries;
     const AnyKde<T> kde = build_weighted(*problem_, range(first_source, sources), shares, request);
     const Densities part = kde.query(range(first_query, queries), request.branch(0));
-    densities_.segment(first_query, queries) += shares.sum() * part.values;
+    add_to(&densities_(first_query), part.values, share);
     provenance_.absorb(part.method, part.guarantee);
   }
 
@@ -84,12 +84,12 @@ template <Real T>
 Densities leave_one_out(const Problem<T>& problem, const PointsView<T>& points,
                         const Vector<double>& weights, const Request& request,
                         Index leaf_size = DyadicTree<T>::default_leaf_size) {
-  const bool needs_buckets = !problem.weighted && weights.minCoeff() < weights.maxCoeff();
+  const bool needs_buckets = !problem.weighted && !range_of(weights).is_point();
   if (problem.leaves_one_out && !needs_buckets) {
     auto answer = build_weighted(problem, points, weights, request).leave_one_out(request);
     if (answer) return std::move(*answer);
   }
-  return DyadicTree<T>::leave_one_out(problem, points, weights, request, leaf_size);
+  return problem.leave_out_by_halves(problem, points, weights, request, leaf_size);
 }
 
 }  // namespace kernalg::detail

@@ -85,7 +85,7 @@ class EntrySampler {
       columns[i] = random.below(points_->rows() - 1);
       columns[i] += columns[i] >= rows[i] ? 1 : 0;
     }
-    Vector<T> values(entries);
+    Scratch<T> values(entries);
     if (all_) {
       pair_values(*kernel_, rows_of(*all_, rows), rows_of(*all_, columns), request_, values.data());
     } else {
@@ -93,7 +93,7 @@ class EntrySampler {
       const Points<T> right = points_->gather(columns);
       pair_values(*kernel_, rows_of(left), rows_of(right), request_, values.data());
     }
-    return values.template cast<double>().sum();
+    return add_up(entries, [&](Index i) { return static_cast<double>(values[i]); });
   }
 
   const TileKernel<T>* kernel_;

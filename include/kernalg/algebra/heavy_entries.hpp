@@ -10,49 +10,44 @@
 namespace kernalg::detail {
 
 /// About how many entries hold a vector's length.
-inline double support(const Vector<double>& vector, Team team = {}) {
-  return square(team.squared_norm(vector)) / team.squared_norm(vector.cwiseAbs2());
+inline double support(Span vector, Team team = {}) {
+  const double fourths = add_up(vector.size, [=](Index i) { return square(square(vector(i))); });
+  return square(team.squared_norm(vector)) / team.sum(fourths);
 }
 
-/// The positions of the `count` largest entries, in ascending order.
-inline Indices heaviest(const Vector<double>& vector, Index count) {
-  Indices picks = all_indices(vector.size());
-  count = std::min(count, picks.size());
-  std::nth_element(picks.begin(), picks.begin() + count - 1, picks.end(), [&](Index a, Index b) {
-    return std::pair(vector(a), b) > std::pair(vector(b), a);
-  });
-  picks.resize(count);
-  std::sort(picks.begin(), picks.end());
-  return picks;
-}
-
-/// A vector of `size` entries that holds `entries` at `picks` and zeros elsewhere.
-inline Vector<double> scattered(const Vector<double>& entries, const Indices& picks, Index size) {
-  Vector<double> vector = Vector<double>::Zero(size);
-  for (Index i = 0; i < picks.size(); ++i) vector(picks[i]) = entries(i);
-  return vector;
-}
-
-inline Indices nonzeros(const Vector<double>& vector) {
+/// The positions of the `count` largest entries, in ascending order. Of equals, the first win.
+inline Indices heaviest(Span vector, Index count) {
+  count = std::min(count, vector.size);
+  // Only entries above the least of the best so far are kept, and those are soon few.
+  Array<double> best;
+  double least = -infinity;
+  for (Index i = 0; i < vector.size; ++i) {
+    if (vector(i) > least) best.push_back(-vector(i));
+    if (best.size() < 4 * count && i + 1 < vector.size) continue;
+    std::nth_element(best.begin(), best.begin() + count - 1, best.end());
+    best.resize(count);
+    least = -best.back();
+  }
+  Index ties = 0;
+  for (const double negated : best) ties += -negated == least ? 1 : 0;
   Indices picks;
-  for (Index i = 0; i < vector.size(); ++i) {
-    if (vector(i) != 0) picks.push_back(i);
+  for (Index i = 0; i < vector.size; ++i) {
+    if (vector(i) > least || (vector(i) == least && ties-- > 0)) picks.push_back(i);
   }
   return picks;
 }
 
 /// The vector with its lightest entries zeroed, as many as have squares that add up to `loss`.
-inline Vector<double> trimmed(Vector<double> vector, double loss, Team team = {}) {
+inline Vector<double> trimmed(Span vector, double loss, Team team = {}) {
   double low = 0;
   double high = team.largest(vector);
   for (int step = 0; step < 20; ++step) {
     const double cut = (low + high) / 2;
-    double lost = 0;
-    for (const double entry : vector) lost += entry < cut ? entry * entry : 0;
+    const double lost = add_up(
+        vector.size, [=](Index i) { return square(vector(i) * (vector(i) < cut ? 1.0 : 0.0)); });
     (team.sum(lost) <= loss ? low : high) = cut;
   }
-  for (double& entry : vector) entry = entry < low ? 0 : entry;
-  return vector;
+  return tabulate(vector.size, [=](Index i) { return vector(i) < low ? 0 : vector(i); });
 }
 
 }  // namespace kernalg::detail

@@ -17,11 +17,10 @@ void estimate_sum(const Problem<T>& problem, const Input<T>& points, const Vecto
   SumFrame frame{.points = points.rows(), .total_weight = n, .diagonal = n};
   Vector<double> scaled;
   if (weights != nullptr) {
-    if (estimator != SumEstimator::Adaptive) {
-      refuse("sum_estimator", "one of the paper's", "Adaptive for a weighted sum");
-    }
-    scaled = *weights / weights->maxCoeff();
-    frame = {points.rows(), scaled.sum(), scaled.squaredNorm(), weights->maxCoeff()};
+    require_adaptive(estimator, "for a weighted sum");
+    const double unit = range_of(*weights).high;
+    scaled = divided(*weights, unit);
+    frame = {points.rows(), sum_of(scaled), dot(scaled, scaled), unit};
     const double most = square(frame.total_weight * frame.unit);
     if (!std::isnormal(most))
       refuse("the squared sum of weights", text(most), "in the range of double");

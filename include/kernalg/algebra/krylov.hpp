@@ -1,7 +1,5 @@
 #pragma once
 
-#include <Eigen/Jacobi>
-
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -16,16 +14,26 @@ namespace kernalg::detail {
 /// columns of `vectors`. Eigen's own solver would double the compile time of a user's file; and
 /// this one is nearly free on a matrix that is already diagonal but for its last row.
 inline void diagonalise(Matrix<double>& matrix, Matrix<double>& vectors) {
-  const double tiny = 4 * std::numeric_limits<double>::epsilon() * matrix.cwiseAbs().maxCoeff();
+  const Index n = matrix.rows();
+  const double tiny = 4 * std::numeric_limits<double>::epsilon() * range_of(matrix).magnitude();
   for (bool rotated = true; std::exchange(rotated, false);) {
-    for (Index p = matrix.rows() - 1; p > 0; --p) {
+    for (Index p = n - 1; p > 0; --p) {
       for (Index q = 0; q < p; ++q) {
-        Eigen::JacobiRotation<double> rotation;
         if (!(std::abs(matrix(p, q)) > tiny)) continue;
-        rotation.makeJacobi(matrix(p, p), matrix(p, q), matrix(q, q));
-        matrix.applyOnTheLeft(p, q, rotation.adjoint());
-        matrix.applyOnTheRight(p, q, rotation);
-        vectors.applyOnTheRight(p, q, rotation);
+        // The smaller of the angles that clear entry (p, q).
+        const double cotangent = (matrix(q, q) - matrix(p, p)) / (2 * matrix(p, q));
+        const double tangent =
+            1 / (cotangent + std::copysign(std::hypot(1.0, cotangent), cotangent));
+        const double cosine = 1 / std::sqrt(1 + square(tangent));
+        const auto rotate = [=](double* x, double* y, Index stride) {
+          for (Index i = 0; i < n * stride; i += stride) {
+            x[i] =
+                cosine * (x[i] - tangent * std::exchange(y[i], cosine * (y[i] + tangent * x[i])));
+          }
+        };
+        rotate(&matrix(0, p), &matrix(0, q), 1);
+        rotate(&matrix(p, 0), &matrix(q, 0), n);
+        rotate(&vectors(0, p), &vectors(0, q), 1);
         matrix(p, q) = matrix(q, p) = 0;
         rotated = true;
       }
@@ -41,8 +49,9 @@ inline void diagonalise(Matrix<double>& matrix, Matrix<double>& vectors) {
 /// of relative size e costs the Ritz value only about e^2.
 class Krylov {
  public:
-  explicit Krylov(const Vector<double>& start, Team team = {})
-      : team_(team), dimension_(team.count(start.size())), basis_(1, team.normalised(start)) {}
+  explicit Krylov(Span start, Team team = {}) : team_(team), dimension_(team.count(start.size)) {
+    basis_.push_back(team.normalised(start));
+  }
 
   const Vector<double>& next() const { return basis_.back(); }
   Index steps() const { return projected_.rows(); }
@@ -52,33 +61,36 @@ class Krylov {
   void absorb(Vector<double> product) {
     const Index k = steps();
     const double size = team_.norm(product);
-    Vector<double> column = Vector<double>::Zero(k + 1);
+    Vector<double> column = filled(k + 1, 0);
     for (int pass = 0; pass < 2; ++pass) {  // Once leaves rounding errors that grow.
       for (Index i = 0; i <= k; ++i) {
         const double overlap = team_.dot(basis_[i], product);
-        product -= overlap * basis_[i];
+        add_to(product.data(), basis_[i], -overlap);
         column(i) += overlap;
       }
     }
     remainder_ = team_.norm(product);
-    if (remainder_ > 1e-12 * size && k + 1 < dimension_) basis_.emplace_back(product / remainder_);
+    if (remainder_ > 1e-12 * size && k + 1 < dimension_)
+      basis_.push_back(divided(product, remainder_));
 
     // The projected matrix is kept in the basis of the Ritz vectors so far.
-    projected_.conservativeResizeLike(Matrix<double>::Zero(k + 1, k + 1));
-    ritz_.conservativeResizeLike(Matrix<double>::Identity(k + 1, k + 1));
-    for (Index i = 0; i <= k; ++i) projected_(i, k) = projected_(k, i) = ritz_.col(i).dot(column);
+    projected_ = bordered(projected_);
+    ritz_ = bordered(ritz_);
+    for (Index i = 0; i <= k; ++i)
+      projected_(i, k) = projected_(k, i) = dot(column_of(ritz_, i), column);
     diagonalise(projected_, ritz_);
     ranks_ = all_indices(k + 1);
-    std::ranges::sort(ranks_,
-                      [&](Index a, Index b) { return projected_(a, a) > projected_(b, b); });
+    for (Index i = 1; i <= k; ++i) {
+      for (Index j = i; j > 0 && value(j) > value(j - 1); --j) std::swap(ranks_[j], ranks_[j - 1]);
+    }
     history_.push_back(value());
   }
 
   /// Ritz values and vectors, the largest first. A rank is below steps().
   double value(Index rank = 0) const { return projected_(ranks_[rank], ranks_[rank]); }
   Vector<double> vector(Index rank = 0) const {
-    Vector<double> sum = Vector<double>::Zero(basis_[0].size());
-    for (Index i = 0; i < steps(); ++i) sum += ritz_(i, ranks_[rank]) * basis_[i];
+    Vector<double> sum = filled(basis_[0].size(), 0);
+    for (Index i = 0; i < steps(); ++i) add_to(sum.data(), basis_[i], ritz_(i, ranks_[rank]));
     return sum;
   }
 
@@ -92,6 +104,15 @@ class Krylov {
   }
 
  private:
+  /// With one more row and column, which are those of the identity.
+  static Matrix<double> bordered(const Matrix<double>& matrix) {
+    const Index n = matrix.rows();
+    Matrix<double> larger = filled(n + 1, n + 1, 0);
+    for (Index c = 0; c < n; ++c) add_to(&larger(0, c), column_of(matrix, c));
+    larger(n, n) = 1;
+    return larger;
+  }
+
   Team team_;
   Index dimension_;
   Array<Vector<double>> basis_;

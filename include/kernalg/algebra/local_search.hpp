@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <utility>
 
 #include "kernalg/algebra/principal_solver.hpp"
 #include "kernalg/kde/partition.hpp"
@@ -15,12 +14,12 @@ Vector<double> leaf_scores(const TileKernel<T>& kernel, const PointsView<T>& poi
   constexpr Index leaf_size = 128;
   const Partition<T> tree(rows_of(points), kernel, leaf_size, request.seed, request.threads);
   const Array<Node> leaves = tree.cells(leaf_size);
-  Vector<double> scores(points.rows());
+  Vector<double> scores = filled(points.rows(), 0);
   parallel_for(leaves.size(), request.threads, [&](Index i) {
     const Rows<T> picked = rows_of(points, tree.order()).slice(leaves[i].begin, leaves[i].size());
     const Points<T> leaf = copy_of(picked, 1);
-    const Matrix<double> sums = off_diagonal_sums(
-        kernel, rows_of(leaf), Matrix<double>::Ones(leaf.rows(), 1), on_one_thread(request));
+    const Matrix<double> sums =
+        off_diagonal_sums(kernel, rows_of(leaf), filled(leaf.rows(), 1, 1), on_one_thread(request));
     for (Index j = 0; j < picked.count; ++j) scores(picked.picks[j]) = 1 + sums(j);
   });
   return scores;
@@ -36,6 +35,9 @@ RitzPair local_search(const TileKernel<T>& kernel, const PointsView<T>& points,
   Index row_count = 512;
   RitzPair best;
   Vector<double> scores = leaf_scores(kernel, points, request);
+  if (range_of(scores).high < 1 + request.epsilon) {  // No clump to start from.
+    return {1, scattered(filled(1, 1), heaviest(scores, 1), points.rows()), {}};
+  }
   for (int round = 0; round < 2; ++round) {
     const Indices columns = heaviest(scores, column_count);
     const Vector<double> weights = entries_of(scores, columns);
@@ -44,7 +46,7 @@ RitzPair local_search(const TileKernel<T>& kernel, const PointsView<T>& points,
     const Indices rows = heaviest(reach, row_count);
     const Points<T> chosen = copy_of(rows_of(points, rows), 1);
     const RitzPair pair =
-        solve_exactly(kernel, view(chosen), entries_of(reach, rows), 0.01, request);
+        solve_exactly(kernel, view(chosen), {entries_of(reach, rows)}, 0.01, rows.size(), request);
     scores = scattered(pair.vector, rows, points.rows());
     if (pair.value > best.value) best = {pair.value, scores, {}};
     // A vector that fills its rows was cut short by them.

@@ -19,13 +19,19 @@ struct LocalSolvers {
     return std::make_unique<Multiplier<T>>(*problem, points, request);
   }
 
+  /// A share of the points, drawn uniformly.
+  Points<T> sample(const PointsView<T>& points, double share, const Request& request) const {
+    const auto size = static_cast<Index>(std::round(share * real(points.rows())));
+    return copy_of(rows_of(points, random_rows(points.rows(), size, request.seed)), 1);
+  }
+
   RitzPair search(const PointsView<T>& points, const Request& request) const {
     return local_search(problem->kernel, points, request);
   }
 
-  RitzPair solve(const PointsView<T>& points, const Vector<double>& start, double tolerance,
-                 const Request& request, const KrylovObserver& observe) const {
-    return solve_exactly(problem->kernel, points, start, tolerance, request, observe);
+  RitzPair solve(const PointsView<T>& points, const KrylovStart& start, double tolerance,
+                 Index formed_size, const Request& request, const KrylovObserver& observe) const {
+    return solve_exactly(problem->kernel, points, start, tolerance, formed_size, request, observe);
   }
 
   /// z'Kz for z >= 0.

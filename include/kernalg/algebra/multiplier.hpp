@@ -30,23 +30,25 @@ class Multiplier {
   virtual Vector<double> entrywise(const PointsView<T>* queries, const Vector<double>& vector,
                                    double floor, const Request& accuracy,
                                    Provenance& provenance) const {
-    const double largest = vector.maxCoeff();
-    if (largest == 0) return Vector<double>::Zero(rows(queries));
-    if (problem_->exact) return *exact(queries, vector, accuracy, provenance);
-    const Vector<double> weights = vector / largest;
-    const double total = weights.sum();
+    const Range range = range_of(vector);
+    const double largest = range.high;
+    if (largest == 0) return filled(rows(queries), 0);
+    if (problem_->exact) return as_vector(*exact(queries, as_column(vector), accuracy, provenance));
+    const Vector<double> weights = divided(vector, largest);
+    const double total = sum_of(weights);
     const Request request =
         with_min_density(accuracy, std::max(floor / largest / total, min_magnitude<T>));
     const AnyKde<T> kde =
         index_ ? *index_->reweighted(weights) : build_on_support(weights, request.branch(0));
     std::optional<Densities> others;
-    if (queries == nullptr && (index_ || weights.minCoeff() > 0))
+    if (queries == nullptr && (index_ || range.low / largest > 0))
       others = kde.leave_one_out(request);
+    const bool without_diagonal = others.has_value();
     const Densities answer =
-        others ? *others : kde.query(queries != nullptr ? *queries : points_, request);
+        others ? std::move(*others) : kde.query(queries != nullptr ? *queries : points_, request);
     provenance.absorb(answer.method, answer.guarantee);
-    Vector<double> product = answer.values.cwiseMax(0) * total * largest;
-    if (others) product += vector;
+    Vector<double> product = scaled(at_least(0, answer.values, total), largest);
+    if (without_diagonal) add_to(product.data(), vector);
     return product;
   }
 
@@ -55,16 +57,19 @@ class Multiplier {
   Vector<double> signed_entrywise(const PointsView<T>* queries, const Vector<double>& vector,
                                   double floor, Request request, Provenance& provenance,
                                   Vector<double>& magnitude) const {
-    if (team_.any((vector.array() < 0).any()) && team_.any((vector.array() > 0).any())) {
+    const Range range = range_of(vector);
+    if (team_.any(range.low < 0) && team_.any(range.high > 0)) {
       request.delta /= 2;
       floor /= 2;
     }
-    const Vector<double> plus =
-        entrywise(queries, vector.cwiseMax(0), floor, request.branch(1), provenance);
+    Vector<double> product =
+        entrywise(queries, at_least(0, vector), floor, request.branch(1), provenance);
     const Vector<double> minus =
-        entrywise(queries, (-vector).cwiseMax(0), floor, request.branch(2), provenance);
-    magnitude = plus + minus;
-    return plus - minus;
+        entrywise(queries, at_least(0, vector, -1), floor, request.branch(2), provenance);
+    magnitude = as_vector(product);
+    add_to(magnitude.data(), minus);
+    add_to(product.data(), minus, -1);
+    return product;
   }
 
   /// Exact products, if the method is Exact or finds them cheaper than estimates.
@@ -86,25 +91,27 @@ class Multiplier {
   Matrix<double> apply(const PointsView<T>* queries, const Matrix<double>& vectors, bool one_sided,
                        const Request& request, Provenance& provenance) const {
     if (team_.count(rows(queries)) == 0 || vectors.cols() == 0)
-      return Matrix<double>(rows(queries), vectors.cols());
+      return filled(rows(queries), vectors.cols(), 0);
     Matrix<double> wanted = vectors;
     if (one_sided) {
       // Rounding errs both ways, so aim a little high.
-      wanted += std::min(request.epsilon / 8, 10 * min_epsilon<T>) * vectors.cwiseAbs();
+      add_to(wanted.data(), magnitudes(vectors),
+             std::min(request.epsilon / 8, 10 * min_epsilon<T>));
     }
     std::optional<Matrix<double>> products = exact(queries, wanted, request, provenance);
     if (!products) {
       const Vector<double> typical = pilot(queries, vectors, request.branch(-1));
-      products.emplace(rows(queries), vectors.cols());
+      products = filled(rows(queries), vectors.cols(), 0);
       for (Index c = 0; c < vectors.cols(); ++c) {
-        products->col(c) =
-            estimate(queries, wanted.col(c), typical(c), one_sided, request.branch(c), provenance);
+        add_to(products->data() + c * products->rows(),
+               estimate(queries, as_vector(column_of(wanted, c)), typical(c), one_sided,
+                        request.branch(c), provenance));
       }
     }
     for (Index c = 0; one_sided && c < vectors.cols(); ++c) {
-      // What the tiles flushed to zero.
-      products->col(c).array() += 4 * static_cast<double>(std::numeric_limits<T>::min()) *
-                                  team_.sum(vectors.col(c).cwiseAbs().sum());
+      const double flushed_to_zero = 4 * static_cast<double>(std::numeric_limits<T>::min()) *
+                                     team_.sum(sum_of(magnitudes(column_of(vectors, c))));
+      for (Index i = 0; i < products->rows(); ++i) (*products)(i, c) += flushed_to_zero;
     }
     return std::move(*products);
   }
@@ -122,9 +129,9 @@ class Multiplier {
 
   /// Leaving out the zeros means that the two signs of a vector cost one pass between them.
   AnyKde<T> build_on_support(const Vector<double>& weights, const Request& request) const {
-    if (weights.minCoeff() > 0) return build_weighted(*problem_, points_, weights, request);
-    Indices support = all_indices(weights.size());
-    std::erase_if(support, [&](Index i) { return weights(i) == 0; });
+    const Indices support = nonzeros(weights);
+    if (support.size() == weights.size())
+      return build_weighted(*problem_, points_, weights, request);
     const Points<T> kept = copy_of(rows_of(points_, support), request.threads);
     return build_weighted(*problem_, view(kept), entries_of(weights, support), request);
   }
@@ -136,22 +143,27 @@ class Multiplier {
     Indices picks(m < 1024 ? 0 : lane_step);
     Random random(request.seed);
     for (Index& pick : picks) pick = random.below(m);
+    Matrix<double> sizes = vectors;
+    for (Index i = 0; i < sizes.size(); ++i) sizes(i) = std::abs(sizes(i));
     const Matrix<double> sample =
         cross_sums(problem_->kernel, rows_of(queries != nullptr ? *queries : points_, picks),
-                   rows_of(points_), vectors.cwiseAbs(), request);
-    Vector<double> typical = sample.colwise().sum().transpose() / real(lane_step);
+                   rows_of(points_), sizes, request);
+    Vector<double> typical = filled(vectors.cols(), 0);
     for (Index c = 0; c < vectors.cols(); ++c) {
-      typical(c) = team_.sum(typical(c) * (real(m) / real(team_.count(m))));
+      const double mean = sum_of(column_of(sample, c)) / real(lane_step);
+      typical(c) = team_.sum(mean * (real(m) / real(team_.count(m))));
       if (queries != nullptr) continue;
-      typical(c) = std::max(typical(c), root_mean_square(vectors.col(c)));  // Since K|v| >= |v|.
+      typical(c) =
+          std::max(typical(c), root_mean_square(column_of(vectors, c)));  // Since K|v| >= |v|.
     }
     return typical;
   }
 
-  double root_mean_square(const Vector<double>& vector) const {
-    const double largest = team_.largest(vector.cwiseAbs());
+  double root_mean_square(Span vector) const {
+    const double largest = team_.max(range_of(vector).magnitude());
     if (largest == 0) return 0;
-    return largest * team_.norm(vector / largest) / std::sqrt(real(team_.count(vector.size())));
+    return largest * team_.norm(divided(vector, largest)) /
+           std::sqrt(real(team_.count(vector.size)));
   }
 
   /// Entries within e (K|v| + floor) put the norm within e (1 + floor / rms) |K abs(v)|, where rms
@@ -179,10 +191,10 @@ class Multiplier {
         request.delta /= 10;
         continue;
       }
-      const bool assumed_normal = !union_bound && own.guarantee == Guarantee::Probabilistic;
-      provenance.absorb(own.method, assumed_normal ? Guarantee::Empirical : own.guarantee);
+      provenance.absorb(own.method, union_bound ? own.guarantee : problem_->summed(own.guarantee));
       if (one_sided && own.guarantee != Guarantee::Exact) {
-        product.array() += e / (1 - e) * (magnitude.array() + floor);
+        for (Index i = 0; i < product.size(); ++i)
+          product(i) += e / (1 - e) * (magnitude(i) + floor);
       }
       return product;
     }

@@ -18,8 +18,9 @@ Result reported_product(Monitor& monitor, Index rows, Index columns, const Compu
   Result result;
   using T = typename decltype(result.values)::Scalar;
   result.values.setConstant(rows, columns, std::numeric_limits<T>::quiet_NaN());
-  monitor.run(result,
-              [&](Provenance& provenance) { result.values = narrowed<T>(compute(provenance)); });
+  monitor.run(result, [&](Provenance& provenance) {
+    result.values = narrowed<decltype(result.values)>(compute(provenance), rows, columns);
+  });
   return result;
 }
 

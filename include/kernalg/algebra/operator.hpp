@@ -101,9 +101,10 @@ class KernelOperator : public Eigen::EigenBase<KernelOperator<T>> {
     request.monitor = &monitor;
     auto result = detail::reported_product<Result>(
         monitor, rows(), vectors.cols(), [&](detail::Provenance& provenance) {
-          return Matrix<double>(shift_ * vectors + shared_->multiplier.apply(
-                                                       nullptr, vectors, shared_->options.one_sided,
-                                                       request, provenance));
+          Matrix<double> products = shared_->multiplier.apply(
+              nullptr, vectors, shared_->options.one_sided, request, provenance);
+          detail::add_to(products.data(), vectors, shift_);
+          return products;
         });
     shared_->evaluations += result.evaluations;
     return result;

@@ -29,7 +29,7 @@ class PowerMethod {
         request_(request),
         provenance_(&provenance),
         best_(&best),
-        iterate_(Vector<double>::Constant(points.rows(), 1 / std::sqrt(real(points.rows())))) {
+        iterate_(filled(points.rows(), 1 / std::sqrt(real(points.rows())))) {
     best.value = not_a_number;
     best.vector = iterate_;
     provenance.absorb({}, Guarantee::Deterministic);
@@ -40,19 +40,21 @@ class PowerMethod {
     const double accuracy = square(request_.epsilon) / 12;
     if (accuracy < min_epsilon<T>) {
       refuse("epsilon", text(request_.epsilon),
-             "at least " + text(std::ceil(1e7 * std::sqrt(12 * min_epsilon<T>)) / 1e7) +
-                 " on PowerSchedule::Proved, whose products are within epsilon^2 / 12," +
-                 for_scalar<T>());
+             words({"at least ", text(std::ceil(1e7 * std::sqrt(12 * min_epsilon<T>)) / 1e7),
+                    " on PowerSchedule::Proved, whose products are within epsilon^2 / 12,",
+                    for_scalar<T>()}));
     }
     const double steps = proved_steps(points_.rows(), request_.epsilon);
     while (real(step_) < steps) {
       const Request request =
           with_accuracy(request_.branch(step_), accuracy, request_.delta / steps);
-      const Vector<double> product = Multiplier<T>(problem_, points_, request)
-                                         .apply(nullptr, iterate_, true, request, *provenance_);
-      const double estimate = iterate_.dot(product);
-      const bool done = judge(estimate, estimate - accuracy * product.norm(), product);
-      advance(estimate, product);
+      const Matrix<double> product =
+          Multiplier<T>(problem_, points_, request)
+              .apply(nullptr, as_column(iterate_), true, request, *provenance_);
+      const double estimate = dot(iterate_, product);
+      const bool done =
+          judge(estimate, estimate - accuracy * std::sqrt(dot(product, product)), product);
+      advance(estimate, product, 0);
       if (done) return;
     }
   }
@@ -66,13 +68,13 @@ class PowerMethod {
     double epsilon = 0.5;
     double min_density = 1;
     double estimate = 1;
-    while (!problem_.exact && min_density * iterate_.sum() > trusted_floor(estimate)) {
+    while (!problem_.exact && min_density * sum_of(iterate_) > trusted_floor(estimate)) {
       Provenance rough;
       const Vector<double> product = noisy_product(epsilon, 0.5, min_density, rough);
       provenance_->absorb(rough.method, Guarantee::Deterministic);
-      estimate = best_->value = iterate_.dot(product);
+      estimate = best_->value = dot(iterate_, product);
       best_->vector = iterate_;
-      advance(estimate, product.array() + lift(estimate));
+      advance(estimate, product, lift(estimate));
       if (epsilon > trusted_epsilon) {
         epsilon /= std::sqrt(growth);
       } else {
@@ -83,13 +85,16 @@ class PowerMethod {
     const double steps = 100 + proved_steps(points_.rows(), request_.epsilon);
     const double delta = request_.delta / steps / real(points_.rows());
     for (const double last = real(step_) + steps; real(step_) < last;) {
-      const double floor = problem_.exact ? 0 : std::min(trusted_floor(estimate), iterate_.sum());
+      const double floor = problem_.exact ? 0 : std::min(trusted_floor(estimate), sum_of(iterate_));
       const double e = problem_.exact ? std::min(trusted_epsilon, min_epsilon<T>) : trusted_epsilon;
-      const Vector<double> product = noisy_product(e, delta, floor / iterate_.sum(), *provenance_);
-      const Vector<double> error = e * (product / (1 - e)).cwiseMax(floor);
-      estimate = iterate_.dot(product);
-      const bool done = judge(estimate, estimate - iterate_.dot(error), product + error);
-      advance(estimate, product.array() + lift(estimate));
+      const Vector<double> product =
+          noisy_product(e, delta, floor / sum_of(iterate_), *provenance_);
+      Vector<double> above = at_least(e * floor, product, e / (1 - e));
+      const double error = dot(iterate_, above);
+      add_to(above.data(), product);
+      estimate = dot(iterate_, product);
+      const bool done = judge(estimate, estimate - error, above);
+      advance(estimate, product, lift(estimate));
       if (done) return;
     }
     request_.monitor->give_up();
@@ -100,7 +105,7 @@ class PowerMethod {
 
   /// What the growing schedule adds to each entry of a product, at the price of epsilon / 4 in the
   /// quotient. Like the theorem's one-sided error, it lets a clump that the noise missed grow back.
-  double lift(double estimate) const { return request_.epsilon / 4 * estimate / iterate_.sum(); }
+  double lift(double estimate) const { return request_.epsilon / 4 * estimate / sum_of(iterate_); }
 
   /// With this floor and epsilon / 8, the error in the small entries is a third of their lift, and
   /// cannot spoil the upper bound.
@@ -111,35 +116,40 @@ class PowerMethod {
                                Provenance& provenance) const {
     const Request request =
         with_min_density(with_accuracy(request_.branch(step_), epsilon, delta), min_density);
-    return Multiplier<T>(problem_, points_, request)
-        .entrywise(nullptr, iterate_, min_density * iterate_.sum(), request, provenance)
-        .cwiseMax(iterate_);  // The diagonal alone gives that much.
+    const Vector<double> product =
+        Multiplier<T>(problem_, points_, request)
+            .entrywise(nullptr, iterate_, min_density * sum_of(iterate_), request, provenance);
+    // The diagonal alone gives the iterate.
+    return tabulate(product.size(), [&](Index i) { return std::max(product(i), iterate_(i)); });
   }
 
   /// Keeps the iterate if it is the best yet, and says whether the best is good enough. `least` is
   /// at most its Rayleigh quotient, and `above` at least its product in each entry. The largest
   /// ratio of that to a positive iterate bounds the top eigenvalue (Collatz and Wielandt).
-  bool judge(double estimate, double least, const Vector<double>& above) {
+  bool judge(double estimate, double least, Span above) {
     if (least > lower_bound_) {
       lower_bound_ = least;
       best_->value = estimate;
       best_->vector = iterate_;
     }
-    if (iterate_.minCoeff() > 0) {
-      upper_bound_ = std::min(upper_bound_, above.cwiseQuotient(iterate_).maxCoeff());
+    if (range_of(iterate_).low > 0) {
+      double ratio = 0;
+      for (Index i = 0; i < above.size; ++i) ratio = std::max(ratio, above(i) / iterate_(i));
+      upper_bound_ = std::min(upper_bound_, ratio);
     }
     return lower_bound_ >= (1 - request_.epsilon) * upper_bound_;
   }
 
-  void advance(double estimate, const Vector<double>& product) {
+  void advance(double estimate, Span product, double lift) {
     Monitor& monitor = *request_.monitor;
     // Once a product has cost as much as an exact one, the later ones are exact.
     const double spent = real(monitor.evaluations() - evaluations_);
     if (spent >= square(real(points_.rows())) / 2) problem_.exact = true;
-    best_->iterations = static_cast<int>(++step_);
+    ++step_;
     monitor.iterated(estimate, {iterate_.data(), static_cast<std::size_t>(iterate_.size())});
     evaluations_ = monitor.evaluations();
-    iterate_ = product.normalized();
+    iterate_ =
+        Team().normalised(tabulate(product.size, [&](Index i) { return product(i) + lift; }));
   }
 
   Problem<T> problem_;

@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <optional>
 #include <utility>
 
 #include "kernalg/algebra/heavy_entries.hpp"
 #include "kernalg/algebra/krylov.hpp"
 #include "kernalg/algebra/multiplier.hpp"
+#include "kernalg/tiles/stored_tiles.hpp"
 
 // The top eigenpair of one principal submatrix, from a start vector.
 namespace kernalg::detail {
@@ -15,20 +17,31 @@ namespace kernalg::detail {
 struct RitzPair {
   double value = 0;
   Vector<double> vector;  ///< Non-negative, of unit length.
-  /// The same plus the vectors that came close, any of which may overtake it on more rows.
+  /// The same plus the vectors that came close, any of which may overtake it on more rows. The
+  /// further behind one is, the less it weighs.
   Vector<double> contenders;
   double gap = 1;     ///< The relative distance to the second Ritz value.
   bool exact = true;  ///< Whether the value is the vector's own quotient, not an estimate.
 };
 
+struct KrylovStart {
+  Vector<double> vector;
+  Vector<double> product = {};  ///< Its exact product, if `known`.
+  bool known = false;
+};
+
 /// Called after each product, with the Ritz pairs so far.
 using KrylovObserver = std::function<void(const Krylov&)>;
 
+using KrylovProduct = std::function<Vector<double>(const Krylov&)>;
+
+/// About three times the noise in a first solve's Ritz values.
+inline constexpr double tie_gap = 0.045;
+
 /// Runs Krylov until `converged`, restarting from the best vectors to keep the memory linear.
-template <std::invocable<const Krylov&> Multiply, std::predicate<const Krylov&> Converged>
-RitzPair iterate(Vector<double> start, Index max_basis, const Multiply& multiply,
-                 const Converged& converged, Monitor& monitor, const KrylovObserver& observe,
-                 Team team) {
+inline RitzPair iterate(Vector<double> start, Index max_basis, const KrylovProduct& multiply,
+                        const std::function<bool(const Krylov&)>& converged, const Request& request,
+                        const KrylovObserver& observe, Team team) {
   for (int restarts = 0; restarts < 40; ++restarts) {
     Krylov krylov(start, team);
     bool done = false;
@@ -40,51 +53,56 @@ RitzPair iterate(Vector<double> start, Index max_basis, const Multiply& multiply
     start = krylov.vector();
     if (!done) continue;
     // With no negative entry in K, taking magnitudes can only raise the quotient.
-    RitzPair pair{krylov.value(), team.normalised(start.cwiseAbs()), start.cwiseAbs(),
+    RitzPair pair{krylov.value(), team.normalised(magnitudes(start)), magnitudes(start),
                   krylov.gap()};
     for (Index rank = 1; rank < std::min<Index>(4, krylov.steps()); ++rank) {
-      if (krylov.value(rank) > 0.85 * pair.value) pair.contenders += krylov.vector(rank).cwiseAbs();
+      const double behind = 1 - krylov.value(rank) / pair.value;
+      if (behind > 0.15) break;
+      const double weight =
+          std::sqrt(request.epsilon / std::max(request.epsilon, behind - tie_gap / 2));
+      add_to(pair.contenders.data(), magnitudes(krylov.vector(rank)), weight);
     }
     return pair;
   }
-  monitor.give_up();
+  request.monitor->give_up();
 }
 
-/// Submatrices up to this size are formed once and reused: 64 MB at most, whatever n.
+/// Submatrices up to this size are formed once and reused: 34 MB at most, whatever n.
 template <Real T>
 inline constexpr Index max_formed_size = std::same_as<T, float> ? 4096 : 2896;
 
 /// On exact products, to a relative error in the value of about `tolerance`.
-template <Real T, std::invocable<const Krylov&> Multiply>
-RitzPair iterate_exactly(const Vector<double>& start, const Multiply& multiply, double tolerance,
+template <Real T>
+RitzPair iterate_exactly(const KrylovStart& start, const KrylovProduct& multiply, double tolerance,
                          const Request& request, const KrylovObserver& observe, Team team) {
   // A better vector that is only faintly present in the start shows in the residual long before it
   // shows in the value, so the residual is driven well below what the value alone would need.
   const double residual = std::max(tolerance / 10, min_epsilon<T>);
   const auto converged = [&](const Krylov& krylov) { return krylov.residual() <= residual; };
-  return iterate(start, 48, multiply, converged, *request.monitor, observe, team);
+  bool known = start.known;
+  const auto product = [&](const Krylov& krylov) {
+    return std::exchange(known, false) ? divided(start.product, team.norm(start.vector))
+                                       : multiply(krylov);
+  };
+  return iterate(start.vector, 48, product, converged, request, observe, team);
 }
 
-/// The same on the matrix of some points, which is formed if it is small.
+/// The same on the matrix of some points, which is formed if it has at most `formed_size` rows.
 template <Real T>
 RitzPair solve_exactly(const TileKernel<T>& kernel, const PointsView<T>& points,
-                       const Vector<double>& start, double tolerance, const Request& request,
-                       const KrylovObserver& observe = {}) {
+                       const KrylovStart& start, double tolerance, Index formed_size,
+                       const Request& request, const KrylovObserver& observe = {}) {
   const Index m = points.rows();
-  const bool formed =
-      m <= max_formed_size<T> && real(m) * real(m) * sizeof(T) <= request.memory_limit;
-  const Matrix<T> block =
-      formed ? principal_block(kernel, rows_of(points), exactly(request)) : Matrix<T>();
-  const auto multiply = [&](const Krylov& krylov) -> Vector<double> {
-    if (!formed) return exact_product<T>(kernel, rows_of(points), nullptr, krylov.next(), request);
-    const Vector<T> vector = krylov.next().template cast<T>();
-    Vector<double> product(m);
-    parallel_ranges(m, divide_up(Index{1} << 18, m), request.threads,
-                    [&](Index first, Index count) {
-                      [[maybe_unused]] const FlushDenormals mode;
-                      for (Index i = first; i < first + count; ++i)
-                        product(i) = static_cast<double>(block.col(i).dot(vector));
-                    });
+  std::optional<StoredTiles<T>> stored;
+  if (m <= formed_size && StoredTiles<T>::memory(m) <= request.memory_limit) {
+    stored.emplace(kernel, rows_of(points), exactly(request));
+  }
+  const auto multiply = [&](const Krylov& krylov) {
+    if (!stored)
+      return as_vector(
+          exact_product<T>(kernel, rows_of(points), nullptr, as_column(krylov.next()), request));
+    Vector<double> product = stored->off_diagonal_sums(krylov.next(), request.threads);
+    add_to(product.data(), krylov.next());
     return product;
   };
   return iterate_exactly<T>(start, multiply, tolerance, request, observe, {});
@@ -122,7 +140,9 @@ RitzPair solve_noisily(const Multiplier<T>& multiplier, const Vector<double>& st
     if (krylov.steps() > 0)
       step.epsilon *= std::clamp(0.5 * krylov.gap() / krylov.residual(), 1.0, 2.0);
     step.epsilon = std::min(step.epsilon, loosest);
-    if (auto exact = multiplier.exact(nullptr, krylov.next(), step, own)) return *exact;
+    if (auto exact = multiplier.exact(nullptr, as_column(krylov.next()), step, own)) {
+      return as_vector(*exact);
+    }
     const double typical = (krylov.steps() > 0 ? krylov.value() : scale) / std::sqrt(rows);
     Vector<double> magnitude;
     const double floor = krylov.steps() > 0 ? 2 * typical : typical;
@@ -138,7 +158,7 @@ RitzPair solve_noisily(const Multiplier<T>& multiplier, const Vector<double>& st
     return krylov.residual() <= residual ||
            real(krylov.steps()) >= std::clamp(2.5 / std::sqrt(krylov.gap()), 8.0, 20.0);
   };
-  RitzPair pair = iterate(start, 32, multiply, converged, *request.monitor, observe, team);
+  RitzPair pair = iterate(start, 32, multiply, converged, request, observe, team);
   pair.exact = own.guarantee == Guarantee::Exact;
   provenance.absorb(own.method, own.guarantee);
   return pair;

@@ -5,6 +5,7 @@
 
 #include "kernalg/algebra/dyadic_tree.hpp"
 #include "kernalg/algebra/median_of_means.hpp"
+#include "kernalg/core/row_lists.hpp"
 #include "kernalg/kde/cost_model.hpp"
 
 namespace kernalg::detail {
@@ -62,9 +63,7 @@ class SubmatrixSampler {
   double one_estimate(Index number, int threads, Provenance& provenance) const {
     Request request = request_.branch(number);
     request.threads = threads;
-    const Permutation shuffled(points_->rows(), request.seed);
-    Indices picks(size_);
-    for (Index i = 0; i < size_; ++i) picks[i] = shuffled(i);
+    const Indices picks = random_rows(points_->rows(), size_, request.seed);
     const Points<T> sample = points_->gather(picks, threads);
     return n_ + off_diagonal_sum(view(sample), request.branch(0), provenance) / pair_chance_;
   }
@@ -114,16 +113,17 @@ class SubmatrixSampler {
 
   double off_diagonal_sum(const PointsView<T>& sample, const Request& request,
                           Provenance& provenance) const {
-    const Vector<double> ones = Vector<double>::Ones(size_);
     if (size_ <= leaf_size_) {
-      return off_diagonal_sums(problem_->kernel, rows_of(sample), ones, exactly(request)).sum();
+      return sum_of(off_diagonal_sums(problem_->kernel, rows_of(sample), filled(size_, 1, 1),
+                                      exactly(request)));
     }
     const Request accuracy = with_min_density(with_accuracy(request, model_epsilon_, model_delta_),
                                               row_floor_ / real(size_));
-    const Densities others = leave_one_out(*problem_, sample, ones, accuracy, leaf_size_);
+    const Densities others =
+        leave_one_out(*problem_, sample, filled(size_, 1), accuracy, leaf_size_);
     provenance.absorb(others.method, others.guarantee);
-    const Vector<double> row_sums = others.values * real(size_);
-    if (light_rows_ == 0 || others.guarantee == Guarantee::Exact) return row_sums.sum();
+    const Vector<double> row_sums = scaled(others.values, real(size_));
+    if (light_rows_ == 0 || others.guarantee == Guarantee::Exact) return sum_of(row_sums);
 
     // A row that looks this heavy is above the floor, so the model's error in it is relative.
     double heavy_sum = 0;
@@ -151,8 +151,8 @@ class SubmatrixSampler {
     // The picked rows are the sources, since only those may be scattered when a pair is masked.
     const Matrix<double> sums =
         cross_sums(problem_->kernel, rows_of(sample), rows_of(sample, picks),
-                   Matrix<double>::Ones(picks.size(), 1), exactly(request), Pairs::Distinct);
-    return sums.sum() * real(rows.size()) / real(picks.size());
+                   filled(picks.size(), 1, 1), exactly(request), Pairs::Distinct);
+    return sum_of(sums) * real(rows.size()) / real(picks.size());
   }
 
   const Problem<T>* problem_;

@@ -31,7 +31,7 @@ class SumError {
     const double unfinished = real(blocks % deal.per_pass);
     const double row_share = unfinished * (1 - unfinished / real(deal.per_pass)) / t;
     const double variance = by_pairs_ / (t * m * m) + by_rows_ * row_share / (t * m);
-    const double clump = square(hidden_clump(t) * real(deal.per_pass));
+    const double clump = square(hidden_clump(surprise_, t) * real(deal.per_pass));
     const double odd_rows =
         blocks < deal.per_pass ? 2 * surprise_ / (t * m) * sum_ / mean_weight_ : 0;
     return std::sqrt(square(quantile_) * variance + square(clump) + square(odd_rows));
@@ -50,14 +50,6 @@ class SumError {
   }
 
  private:
-  /// A clump shows only when two of its points share a block. If a block expects x of them, all t
-  /// blocks miss it with probability ((1 + x) e^-x)^t. This returns an x at which that is below
-  /// e^-surprise, by x - ln(1 + x) >= x^2 / (2 + 2x).
-  double hidden_clump(double blocks) const {
-    const double each = surprise_ / blocks;
-    return each + std::sqrt(each * each + 2 * each);
-  }
-
   double by_pairs_;
   double by_rows_;
   double sum_;

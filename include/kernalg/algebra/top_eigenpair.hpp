@@ -10,7 +10,7 @@ template <Real T>
 Eigenpair<T> top_eigenpair(Call<T>& call, PowerSchedule schedule) {
   const PointsView<T> points = call.points.all(call.request.threads);
   const Index n = points.rows();
-  Eigenpair<double> best{{}, not_a_number, Vector<double>::Constant(n, 1 / std::sqrt(real(n)))};
+  Eigenpair<double> best{{}, not_a_number, filled(n, 1 / std::sqrt(real(n)))};
   Eigenpair<T> result;
   call.monitor.run(result, [&](Provenance& provenance) {
     if (schedule == PowerSchedule::Adaptive) {
@@ -20,7 +20,7 @@ Eigenpair<T> top_eigenpair(Call<T>& call, PowerSchedule schedule) {
     }
   });
   result.value = std::clamp(best.value, 1.0, real(n));
-  result.vector = best.vector.template cast<T>();
+  result.vector = narrowed<Vector<T>>(best.vector, n);
   result.iterations = call.monitor.iterations();
   return result;
 }

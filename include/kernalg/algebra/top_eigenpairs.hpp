@@ -30,7 +30,7 @@ struct Spectrum {
 };
 
 template <Real T>
-Spectrum<T> leading_spectrum(Call<T>& call, Index count, bool centred, bool own_products) {
+Spectrum<T> leading_spectrum(Call<T>& call, Index count, bool centred) {
   const Index n = call.points.rows();
   if (const Index most = n - (centred ? 1 : 0); count < 1 || count > most) {
     refuse(centred ? "components" : "count", text(count),
@@ -38,7 +38,7 @@ Spectrum<T> leading_spectrum(Call<T>& call, Index count, bool centred, bool own_
                (centred ? ", one less than the number of points" : ", the number of points"));
   }
   SpectrumSolver<T> solver(call.problem, call.points.all(call.request.threads), count, centred,
-                           own_products, call.request);
+                           call.request);
   Spectrum<T> spectrum;
   Eigenpairs<T>& result = spectrum.pairs;
   call.monitor.run(result, [&](Provenance& provenance) { solver.run(provenance); });
@@ -71,7 +71,7 @@ template <class Derived, detail::NotPoints K, class M = Automatic>
 auto top_eigenpairs(const Eigen::DenseBase<Derived>& points, const K& kernel, Index count,
                     const Options& options = {}, const M& method = {}) {
   detail::Call<typename Derived::Scalar> call(points, kernel, options, method);
-  return detail::leading_spectrum(call, count, false, std::same_as<M, Automatic>).pairs;
+  return detail::leading_spectrum(call, count, false).pairs;
 }
 
 }  // namespace kernalg

@@ -4,6 +4,7 @@
 #include <new>
 #include <vector>
 
+#include "kernalg/core/memory.hpp"
 #include "kernalg/core/types.hpp"
 
 namespace kernalg::detail {
@@ -22,7 +23,8 @@ class Array : public std::vector<Value, Allocator> {
   void resize(Index count) { Base::resize(static_cast<std::size_t>(count)); }
   void reserve(Index count) { Base::reserve(static_cast<std::size_t>(count)); }
   void assign(Index count, const Value& value) {
-    Base::assign(static_cast<std::size_t>(count), value);
+    resize(count);
+    for (Value& element : *this) element = value;
   }
   Value& operator[](Index i) { return Base::operator[](static_cast<std::size_t>(i)); }
   const Value& operator[](Index i) const { return Base::operator[](static_cast<std::size_t>(i)); }
@@ -31,7 +33,7 @@ class Array : public std::vector<Value, Allocator> {
 using Indices = Array<Index>;
 
 /// 0, 1, ..., count - 1.
-inline Indices all_indices(Index count) {
+KERNALG_OUT_OF_LINE inline Indices all_indices(Index count) {
   Indices indices(count);
   for (Index i = 0; i < count; ++i) indices[i] = i;
   return indices;
@@ -48,7 +50,9 @@ struct ScratchAllocator {
   explicit ScratchAllocator(const ScratchAllocator<Other>& /*other*/) {}
 
   Value* allocate(std::size_t count) {
-    return static_cast<Value*>(::operator new(count * sizeof(Value), cache_line));
+    void* block = ::operator new(count * sizeof(Value), cache_line);
+    prefer_huge_pages(block, count * sizeof(Value));
+    return static_cast<Value*>(block);
   }
   void deallocate(Value* data, std::size_t /*count*/) { ::operator delete(data, cache_line); }
   void construct(Value* /*element*/) {}
@@ -56,7 +60,16 @@ struct ScratchAllocator {
 };
 
 /// Working memory for vector instructions: a load that straddles two cache lines costs double.
-template <Real T>
-using Scratch = Array<T, ScratchAllocator<T>>;
+template <class Value>
+using Scratch = Array<Value, ScratchAllocator<Value>>;
+
+/// An Eigen matrix or vector whose entries are not set yet.
+template <class Dense>
+KERNALG_OUT_OF_LINE Dense uninitialised(Index rows, Index columns = 1) {
+  Dense dense;
+  dense.resize(rows, columns);
+  prefer_huge_pages(dense.data(), static_cast<std::size_t>(dense.size()) * sizeof *dense.data());
+  return dense;
+}
 
 }  // namespace kernalg::detail

@@ -2,17 +2,15 @@
 
 #include <cmath>
 #include <cstdio>
+#include <initializer_list>
 #include <limits>
 #include <stdexcept>
 #include <string>
 #include <string_view>
 
-#include "kernalg/core/types.hpp"
+#include "kernalg/core/vectors.hpp"
 
 namespace kernalg::detail {
-
-inline constexpr double infinity = std::numeric_limits<double>::infinity();
-inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
 /// The least relative error that survives the rounding of distances and sums in T.
 template <Real T>
@@ -21,28 +19,35 @@ inline constexpr double min_epsilon = std::same_as<T, float> ? 1e-5 : 1e-13;
 template <Real T>
 inline constexpr double min_magnitude = std::same_as<T, float> ? 1e-30 : 1e-300;
 
-inline std::string text(double value) {
+KERNALG_OUT_OF_LINE inline std::string text(double value) {
   if (std::isnan(value)) return "NaN";
   char buffer[32];
   return {buffer, static_cast<std::size_t>(std::snprintf(buffer, sizeof buffer, "%.12g", value))};
 }
 
 template <std::integral I>
-std::string text(I value) {
+KERNALG_OUT_OF_LINE std::string text(I value) {
   return std::to_string(value);
 }
 
+/// The parts of a message, joined.
+KERNALG_OUT_OF_LINE inline std::string words(std::initializer_list<std::string_view> parts) {
+  std::string joined;
+  for (const std::string_view part : parts) joined += part;
+  return joined;
+}
+
 /// Every refusal reads "kernalg: <argument> is <value>, but must be <allowed>".
-[[noreturn]] inline void refuse(std::string_view argument, std::string_view value,
-                                std::string_view allowed) {
-  std::string message = "kernalg: ";
-  message.append(argument).append(" is ").append(value).append(", but must be ").append(allowed);
-  throw std::invalid_argument(message);
+[[noreturn]] KERNALG_OUT_OF_LINE inline void refuse(std::string_view argument,
+                                                    std::string_view value,
+                                                    std::string_view allowed) {
+  throw std::invalid_argument(
+      words({"kernalg: ", argument, " is ", value, ", but must be ", allowed}));
 }
 
 /// Ends a refusal that a wider type would lift.
 template <Real T>
-std::string for_scalar() {
+constexpr const char* for_scalar() {
   return std::same_as<T, float> ? " for float points (double reaches further)"
                                 : " for double points";
 }
@@ -61,17 +66,17 @@ void check_accuracy(double epsilon, double delta, int threads) {
   check_fraction("epsilon", epsilon);
   check_fraction("delta", delta);
   if (epsilon < min_epsilon<T>) {
-    refuse("epsilon", text(epsilon), "at least " + text(min_epsilon<T>) + for_scalar<T>());
+    refuse("epsilon", text(epsilon), words({"at least ", text(min_epsilon<T>), for_scalar<T>()}));
   }
   if (threads < 0) refuse("threads", text(threads), "positive, or 0 for all");
 }
 
 inline void check_size(std::string_view argument, Index size, Index wanted, std::string_view why) {
-  if (size != wanted) refuse(argument, text(size), text(wanted).append(", ").append(why));
+  if (size != wanted) refuse(argument, text(size), words({text(wanted), ", ", why}));
 }
 
 inline std::string entry_name(std::string_view argument, Index row, Index column) {
-  return std::string(argument) + " at row " + text(row) + ", column " + text(column);
+  return words({argument, " at row ", text(row), ", column ", text(column)});
 }
 
 /// A copy in double of vectors with one finite entry for each point.
@@ -102,19 +107,22 @@ Vector<double> checked_weights(std::string_view argument, const Eigen::DenseBase
   for (Index i = 0; i < points; ++i) {
     if (copy(i) < 0) refuse(entry_name(argument, i, 0), text(copy(i)), "non-negative");
   }
-  checked_positive("the sum of " + std::string(argument), copy.sum());
-  return copy;
+  checked_positive("the sum of " + std::string(argument), sum_of(copy));
+  return as_vector(copy);
 }
 
 /// A result in the points' scalar type, unless it would overflow there.
-template <Real T>
-Matrix<T> narrowed(const Matrix<double>& values) {
-  for (Index i = 0; i < values.size(); ++i) {
+template <class Result>
+Result narrowed(Span values, Index rows, Index columns = 1) {
+  using T = typename Result::Scalar;
+  auto result = uninitialised<Result>(rows, columns);
+  for (Index i = 0; i < values.size; ++i) {
     if (std::abs(values(i)) > static_cast<double>(std::numeric_limits<T>::max())) {
-      refuse("an entry of the result", text(values(i)), "in range" + for_scalar<T>());
+      refuse("an entry of the result", text(values(i)), words({"in range", for_scalar<T>()}));
     }
+    result.data()[i] = static_cast<T>(values(i));
   }
-  return values.cast<T>();
+  return result;
 }
 
 }  // namespace kernalg::detail

@@ -51,7 +51,8 @@ class Input {
         columns_(columns),
         reader_(std::move(reader)),
         limit_(static_cast<T>(std::min<double>(limit, std::numeric_limits<T>::max()))) {
-    if (columns < 1) refuse("the number of columns of " + name_, text(columns), "at least 1");
+    if (columns < 1)
+      refuse(words({"the number of columns of ", name_}), text(columns), "at least 1");
   }
 
   /// `limit` is the largest magnitude that a coordinate may have.
@@ -93,7 +94,9 @@ class Input {
  private:
   template <class Derived>
   static Reader reader_of(const Derived& points) {
-    if constexpr (reads_lazily<Derived>()) {
+    if constexpr ((Derived::Flags & Eigen::DirectAccessBit) != 0 && reads_lazily<Derived>()) {
+      return reader_of(points.data(), points.cols(), points.rowStride(), points.colStride());
+    } else if constexpr (reads_lazily<Derived>()) {
       return [&points](Index first, Index count, const Index* picks, T* out) {
         Eigen::Map<Points<T>> rows(out, count, points.cols());
         if (picks == nullptr) {
@@ -111,8 +114,21 @@ class Input {
     }
   }
 
+  static Reader reader_of(const T* data, Index columns, Index row_stride, Index column_stride) {
+    return [=](Index first, Index count, const Index* picks, T* out) {
+      if (row_stride == columns && column_stride == 1) {
+        return copy_rows<T>(
+            {picks != nullptr ? data : data + first * columns, columns, count, picks}, out);
+      }
+      for (Index i = 0; i < count; ++i) {
+        const T* const row = data + (picks != nullptr ? picks[i] : first + i) * row_stride;
+        for (Index k = 0; k < columns; ++k) *out++ = row[k * column_stride];
+      }
+    };
+  }
+
   Points<T> read(Index count, const Index* picks, int threads) const {
-    Points<T> points(count, columns_);
+    auto points = uninitialised<Points<T>>(count, columns_);
     parallel_ranges(count, rows_per_copy(columns_), threads, [&](Index first, Index size) {
       const Index* part = picks != nullptr ? picks + first : nullptr;
       reader_(first, size, part, points.data() + first * columns_);
@@ -123,13 +139,13 @@ class Input {
 
   void check(const T* values, Index first, Index count, const Index* picks) const {
     // One vectorised pass clears nearly all input: a NaN or a large entry spoils the sum.
-    if (PointView<T>(values, count * columns_).cwiseAbs().sum() <= limit_) return;
+    if (add_up<T>(count * columns_, [=](Index i) { return std::abs(values[i]); }) <= limit_) return;
     for (Index i = 0; i < count * columns_; ++i) {
       if (std::abs(values[i]) <= limit_) continue;
       const Index row = picks != nullptr ? picks[i / columns_] : first + i / columns_;
       refuse(entry_name(name_, row, i % columns_), text(static_cast<double>(values[i])),
-             std::isfinite(values[i]) ? "at most " + text(static_cast<double>(limit_)) +
-                                            " in magnitude with this kernel" + for_scalar<T>()
+             std::isfinite(values[i]) ? words({"at most ", text(static_cast<double>(limit_)),
+                                               " in magnitude with this kernel", for_scalar<T>()})
                                       : "finite");
     }
   }

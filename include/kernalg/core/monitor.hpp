@@ -22,7 +22,7 @@ class Monitor {
       : budget_(budget), callback_(std::move(callback)) {}
 
   /// Safe from any thread. Throws Stopped once the call should end.
-  void count(std::uint64_t evaluations) {
+  KERNALG_OUT_OF_LINE void count(std::uint64_t evaluations) {
     const std::uint64_t total = evaluations_ += evaluations;
     if (budget_ != 0 && total > budget_) status_ = Status::BudgetExhausted;
     if (callback_ && on_calling_thread() && total >= next_report_) {
@@ -38,7 +38,7 @@ class Monitor {
   }
 
   /// Reports a finished iteration. Throws Stopped if the callback cancels.
-  void iterated(double estimate, std::span<const double> vector = {}) {
+  KERNALG_OUT_OF_LINE void iterated(double estimate, std::span<const double> vector = {}) {
     ++iterations_;
     if (callback_) notify({.iteration = iterations_, .estimate = estimate, .vector = vector});
     if (status_ != Status::Complete) throw Stopped{};
@@ -78,7 +78,7 @@ class Monitor {
   void notify(Progress progress) {
     if (status_ != Status::Complete) return;
     progress.evaluations = evaluations_;
-    progress.expected = expected_ >= progress.evaluations ? expected_ : 0;
+    progress.expected_evaluations = expected_ >= progress.evaluations ? expected_ : 0;
     if (!callback_(progress)) status_ = Status::Cancelled;
   }
 

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
-#include <mutex>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -14,8 +13,8 @@
 namespace kernalg::detail {
 
 /// Calls task(context, i) for each i below count. Not a template, so it is compiled once.
-inline void run_tasks(Index count, [[maybe_unused]] int threads, void (*task)(const void*, Index),
-                      const void* context) {
+KERNALG_OUT_OF_LINE inline void run_tasks(Index count, [[maybe_unused]] int threads,
+                                          void (*task)(const void*, Index), const void* context) {
 #ifdef _OPENMP
   // More threads than this only risk the runtime aborting when it cannot start them.
   const Index most = std::max(64, omp_get_num_procs());
@@ -26,13 +25,12 @@ inline void run_tasks(Index count, [[maybe_unused]] int threads, void (*task)(co
     std::atomic<Index> next = 0;
     std::atomic<Index> first_failure = count;
     std::exception_ptr failure;
-    std::mutex mutex;
 #pragma omp parallel num_threads(team)
     for (Index i = next++; i < first_failure; i = next++) {
       try {
         task(context, i);
       } catch (...) {
-        const std::scoped_lock lock(mutex);
+#pragma omp critical(kernalg_failure)
         if (i < first_failure) {
           first_failure = i;
           failure = std::current_exception();

@@ -83,11 +83,12 @@ class Permutation {
   std::uint64_t count_;
   std::uint64_t high_mask_ = 0;
   unsigned low_bits_ = 0;
-  std::array<std::uint64_t, 4> keys_{};
+  // With the usual four rounds, neighbours meet in a block too unevenly from seed to seed.
+  std::array<std::uint64_t, 8> keys_{};
 };
 
 /// The z that a standard normal exceeds in magnitude with probability delta.
-inline double normal_quantile(double delta) {
+KERNALG_OUT_OF_LINE inline double normal_quantile(double delta) {
   double low = 0;
   double high = 40;
   for (int step = 0; step < 24; ++step) {
@@ -95,6 +96,14 @@ inline double normal_quantile(double delta) {
     (std::erfc(middle / std::numbers::sqrt2) > delta ? low : high) = middle;
   }
   return high;
+}
+
+/// A clump shows only when two of its points share a block. If a block expects x of them, all t
+/// blocks miss it with probability ((1 + x) e^-x)^t. This returns an x at which that is below
+/// e^-surprise, by x - ln(1 + x) >= x^2 / (2 + 2x).
+inline double hidden_clump(double surprise, double blocks) {
+  const double each = surprise / blocks;
+  return each + std::sqrt(each * each + 2 * each);
 }
 
 }  // namespace kernalg::detail

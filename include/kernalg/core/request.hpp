@@ -35,8 +35,9 @@ struct Request {
   /// Throws std::invalid_argument if a structure of this size is over the limit.
   void require_memory(double bytes, std::string_view structure) const {
     if (bytes <= memory_limit) return;
-    detail::refuse("memory_limit", detail::text(memory_limit) + " bytes",
-                   "at least " + detail::text(std::ceil(bytes)) + " for " + std::string(structure));
+    detail::refuse(
+        "memory_limit", detail::words({detail::text(memory_limit), " bytes"}),
+        detail::words({"at least ", detail::text(std::ceil(bytes)), " for ", structure}));
   }
 
   /// The same request with independent randomness.
@@ -64,6 +65,22 @@ inline Request with_min_density(Request request, double min_density) {
 inline Request on_one_thread(Request request) {
   request.threads = 1;
   return request;
+}
+
+/// For sums that must be good to rounding, whatever error the caller allows.
+inline Request exactly(const Request& request) {
+  return with_accuracy(request, 0, request.delta);
+}
+
+/// Tells a progress bar of a stage that computes this many entries.
+inline void expect(const Request& request, double evaluations) {
+  if (request.monitor != nullptr) request.monitor->expect(evaluations);
+}
+
+/// Whoever asks for one of the paper's estimators wants its proof, so no call may ignore it.
+inline void require_adaptive(SumEstimator estimator, std::string_view where) {
+  if (estimator == SumEstimator::Adaptive) return;
+  refuse("sum_estimator", "one of the paper's", words({"Adaptive ", where}));
 }
 
 /// Checks the options of a public call on `count` points, and restates them as a request.

@@ -75,17 +75,22 @@ struct Provenance {
   Guarantee guarantee = Guarantee::Exact;
 
   /// A whole is as sound as its weakest part, and names each of its methods once.
-  void absorb(std::string_view part_method, Guarantee part_guarantee) {
+  KERNALG_OUT_OF_LINE void absorb(std::string_view part_method, Guarantee part_guarantee) {
     guarantee = std::max(guarantee, part_guarantee);
     while (!part_method.empty()) {
-      const std::string name(part_method.substr(0, part_method.find('+')));
-      part_method.remove_prefix(std::min(part_method.size(), name.size() + 1));
-      if (method.empty()) {
-        method = name;
-      } else if (('+' + method + '+').find('+' + name + '+') == std::string::npos) {
-        method += '+' + name;
-      }
+      const std::string_view name = take_name(part_method);
+      bool known = false;
+      for (std::string_view rest = method; !known && !rest.empty();)
+        known = take_name(rest) == name;
+      if (!known) method.append(method.empty() ? "" : "+").append(name);
     }
+  }
+
+  /// Removes the first of some names that are joined by '+'.
+  static std::string_view take_name(std::string_view& names) {
+    const std::string_view name = names.substr(0, names.find('+'));
+    names.remove_prefix(std::min(names.size(), name.size() + 1));
+    return name;
   }
 };
 

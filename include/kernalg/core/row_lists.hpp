@@ -9,14 +9,15 @@
 namespace kernalg::detail {
 
 /// The rows that `picks` lists or, if it is null, those from `first`.
-inline Indices listed_rows(Index first, Index count, const Index* picks = nullptr) {
+KERNALG_OUT_OF_LINE inline Indices listed_rows(Index first, Index count,
+                                               const Index* picks = nullptr) {
   Indices rows(count);
   for (Index i = 0; i < count; ++i) rows[i] = picks != nullptr ? picks[i] : first + i;
   return rows;
 }
 
 /// `size` rows of `count` without replacement, or all of them if there are no more.
-inline Indices random_rows(Index count, Index size, std::uint64_t seed) {
+KERNALG_OUT_OF_LINE inline Indices random_rows(Index count, Index size, std::uint64_t seed) {
   const Permutation shuffled(count, seed);
   Indices rows(std::min(count, size));
   for (Index i = 0; i < rows.size(); ++i) rows[i] = shuffled(i);
@@ -31,7 +32,7 @@ std::optional<Index> first_different_row(const Input<T>& points) {
     const Index count = std::min({first, rows_per_copy(points.cols()), points.rows() - first});
     const Points<T> rows = points.gather(listed_rows(first, count));
     for (Index i = 0; i < count; ++i) {
-      if (rows.row(i) != head.row(0)) return first + i;
+      if (!std::equal(head.data(), head.data() + head.size(), &rows(i, 0))) return first + i;
     }
     first += count;
   }

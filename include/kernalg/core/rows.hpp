@@ -2,17 +2,10 @@
 
 #include <algorithm>
 
-#include "kernalg/core/array.hpp"
 #include "kernalg/core/parallel.hpp"
+#include "kernalg/core/vectors.hpp"
 
 namespace kernalg::detail {
-
-/// Asks for a cache line that will be read soon.
-inline void prefetch([[maybe_unused]] const void* address) {
-#ifdef __GNUC__
-  __builtin_prefetch(address, 0, 2);
-#endif
-}
 
 /// Borrowed points: a run of rows, or the rows that a list picks. A sample needs no copy.
 template <Real T>
@@ -22,9 +15,9 @@ struct Rows {
   Index count = 0;
   const Index* picks = nullptr;
 
-  const T* operator[](Index i) const {
-    return data + (picks != nullptr ? picks[i] : i) * dimensions;
-  }
+  /// Which row of the data the i-th is.
+  Index number(Index i) const { return picks != nullptr ? picks[i] : i; }
+  const T* operator[](Index i) const { return data + number(i) * dimensions; }
 
   Rows slice(Index first, Index size) const {
     if (picks != nullptr) return {data, dimensions, size, picks + first};
@@ -52,20 +45,28 @@ inline Index rows_per_copy(Index dimensions) {
   return divide_up(Index{1} << 16, dimensions);
 }
 
+/// Writes the rows one after another.
 template <Real T>
-Points<T> copy_of(Rows<T> rows, int threads) {
+void copy_rows(Rows<T> rows, T* out) {
+  constexpr Index lookahead = 8;
   const Index d = rows.dimensions;
-  Points<T> copy(rows.count, d);
-  parallel_ranges(rows.count, rows_per_copy(d), threads, [&](Index first, Index size) {
-    for (Index i = first; i < first + size; ++i) std::copy_n(rows[i], d, copy.data() + i * d);
-  });
-  return copy;
+  for (Index i = 0; i < rows.count; ++i) {
+    if (rows.picks != nullptr && i + lookahead < rows.count) {
+      const T* const next = rows[i + lookahead];
+      for (Index k = 0; k < std::min<Index>(d, 64); k += Index{64 / sizeof(T)}) prefetch(next + k);
+    }
+    std::copy_n(rows[i], d, out + i * d);
+  }
 }
 
-inline Vector<double> entries_of(const Vector<double>& vector, const Indices& picks) {
-  Vector<double> entries(picks.size());
-  for (Index i = 0; i < picks.size(); ++i) entries(i) = vector(picks[i]);
-  return entries;
+template <Real T>
+KERNALG_OUT_OF_LINE Points<T> copy_of(Rows<T> rows, int threads) {
+  const Index d = rows.dimensions;
+  auto copy = uninitialised<Points<T>>(rows.count, d);
+  parallel_ranges(rows.count, rows_per_copy(d), threads, [&](Index first, Index size) {
+    copy_rows(rows.slice(first, size), copy.data() + first * d);
+  });
+  return copy;
 }
 
 }  // namespace kernalg::detail

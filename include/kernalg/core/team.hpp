@@ -22,20 +22,22 @@ class Team {
   Team() = default;
   explicit Team(Channel& channel) : channel_(&channel) {}
 
-  double sum(double value) const { return channel_ ? channel_->each(value).sum() : value; }
-  double max(double value) const { return channel_ ? channel_->each(value).maxCoeff() : value; }
+  KERNALG_OUT_OF_LINE double sum(double value) const {
+    return channel_ ? sum_of(channel_->each(value)) : value;
+  }
+  KERNALG_OUT_OF_LINE double max(double value) const {
+    return channel_ ? range_of(channel_->each(value)).high : value;
+  }
   Index count(Index rows) const { return static_cast<Index>(sum(real(rows))); }
   bool any(bool condition) const { return sum(condition ? 1 : 0) > 0; }
 
-  double largest(const Vector<double>& vector) const {
-    return max(vector.size() > 0 ? vector.maxCoeff() : -infinity);
-  }
-  double dot(const Vector<double>& a, const Vector<double>& b) const { return sum(a.dot(b)); }
-  double squared_norm(const Vector<double>& vector) const { return sum(vector.squaredNorm()); }
-  double norm(const Vector<double>& vector) const { return std::sqrt(squared_norm(vector)); }
-  Vector<double> normalised(Vector<double> vector) const {
-    if (const double length = norm(vector); length > 0) vector /= length;
-    return vector;
+  double largest(Span vector) const { return max(range_of(vector).high); }
+  double dot(Span a, Span b) const { return sum(detail::dot(a, b)); }
+  double squared_norm(Span vector) const { return dot(vector, vector); }
+  double norm(Span vector) const { return std::sqrt(squared_norm(vector)); }
+  Vector<double> normalised(Span vector) const {
+    const double length = norm(vector);
+    return divided(vector, length > 0 ? length : 1);
   }
 
  private:

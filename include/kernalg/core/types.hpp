@@ -13,6 +13,13 @@
 
 static_assert(EIGEN_VERSION_AT_LEAST(3, 4, 0), "kernalg needs Eigen 3.4 or later");
 
+// For a small function with many callers and no hurry, which would otherwise be compiled into each.
+#ifdef __GNUC__
+#define KERNALG_OUT_OF_LINE [[gnu::noinline]]
+#else
+#define KERNALG_OUT_OF_LINE
+#endif
+
 namespace kernalg {
 
 using Index = Eigen::Index;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "kernalg/core/array.hpp"
 #include "kernalg/core/random.hpp"
+#include "kernalg/core/vectors.hpp"
 
 namespace kernalg::detail {
 
@@ -10,10 +10,11 @@ namespace kernalg::detail {
 class WeightedDraw {
  public:
   explicit WeightedDraw(const Vector<double>& weights) : count_(weights.size()) {
-    if (weights.minCoeff() == weights.maxCoeff()) return;
-    keep_ = weights / weights.mean();
+    const Range range = range_of(weights);
+    if (range.is_point()) return;
+    keep_ = divided(weights, sum_of(weights) / real(count_));
     Index heaviest = 0;
-    weights.maxCoeff(&heaviest);
+    while (weights(heaviest) < range.high) ++heaviest;
     alias_.assign(count_, heaviest);  // For any slot that rounding leaves over.
     Indices light;
     Indices heavy;

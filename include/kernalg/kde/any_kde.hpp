@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cmath>
-#include <functional>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -99,7 +98,7 @@ class AnyKde {
                "the number of queries");
     for (Index i = 0; i < queries; ++i) {
       if (!std::isfinite(answer.values(i))) {
-        refuse("the KDE model's density " + text(i), text(answer.values(i)), "finite");
+        refuse(words({"the KDE model's density ", text(i)}), text(answer.values(i)), "finite");
       }
     }
     return answer;
@@ -108,58 +107,5 @@ class AnyKde {
   std::shared_ptr<const Interface> model_;
   Index size_;
 };
-
-/// A kernel and a method, behind one type: all that the algorithms know of either.
-template <Real T>
-struct Problem {
-  TileKernel<T> kernel;
-  /// `weights` is null for equal weights, as it must be unless `weighted`.
-  std::function<AnyKde<T>(const PointsView<T>& points, const Vector<double>* weights,
-                          const Request& request)>
-      build;
-  bool weighted = false;
-  bool reweightable = false;
-  bool leaves_one_out = false;
-  bool normal_errors = false;
-  bool exact = false;  ///< The user asked for no sampling anywhere.
-};
-
-/// Every public call starts here, so this is where a wrong kernel or method is explained.
-template <Real T, class K, class M>
-Problem<T> make_problem(const K& kernel, Index dimensions, const M& method) {
-  static_assert(Kernel<K, T>,
-                "kernalg: a kernel must be copyable, and callable on a distance or on two points");
-  static_assert(!Kernel<K, T> || Method<M, K, T>,
-                "kernalg: this method cannot serve this kernel. Automatic, Exact, Uniform and "
-                "NearField serve all kernels; docs/methods.md lists the others");
-  Problem<T> problem{TileKernel<T>(kernel, dimensions), {}};
-  if constexpr (Method<M, K, T>) {
-    const auto build = [held = std::decay_t<K>(kernel), method](
-                           const PointsView<T>& points,
-                           [[maybe_unused]] const Vector<double>* weights, const Request& request) {
-      if constexpr (!BuildsWeighted<M, K, T>) {
-        return method.build(points, held, request);
-      } else if (weights != nullptr) {
-        return method.build(points, *weights, held, request);
-      } else {
-        return method.build(points, Vector<double>(Vector<double>::Ones(points.rows())), held,
-                            request);
-      }
-    };
-    problem.build = [build](const PointsView<T>& points, const Vector<double>* weights,
-                            const Request& request) {
-      return AnyKde<T>(build(points, weights, request), points.rows());
-    };
-    problem.weighted = BuildsWeighted<M, K, T>;
-    using Model = decltype(build(std::declval<const PointsView<T>&>(), nullptr, Request{}));
-    problem.reweightable = Reweightable<Model>;
-    problem.leaves_one_out = LeavesOneOut<Model>;
-    problem.normal_errors = requires {
-      requires M::normal_errors;
-    };
-    problem.exact = std::same_as<M, Exact>;
-  }
-  return problem;
-}
 
 }  // namespace kernalg::detail

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <optional>
 #include <utility>
-#include <variant>
 
 #include "kernalg/kde/near_field.hpp"
 
@@ -15,23 +15,25 @@ namespace detail {
 /// matrix. It saves by pruning if most entries are negligible, and by sampling if they are alike.
 template <Real T>
 double pilot_share(const TileKernel<T>& kernel, Rows<T> points, const Request& request) {
-  const Permutation shuffled(points.count, request.seed);
-  Indices picks(std::min<Index>(points.count, 256));
-  for (Index i = 0; i < picks.size(); ++i) picks[i] = shuffled(i);
+  const Indices picks = random_rows(points.count, 256, request.seed);
   const Rows<T> sample{points.data, points.dimensions, picks.size(), picks.data()};
-  const Matrix<double> block =
-      kernel_block(kernel, sample.slice(0, 32), sample.slice(32, picks.size() - 32),
-                   on_one_thread(request))
-          .template cast<double>();
-  const double density = std::max(block.mean(), request.min_density);
+  const Matrix<T> block = kernel_block(kernel, sample.slice(0, 32),
+                                       sample.slice(32, picks.size() - 32), on_one_thread(request));
+  const Vector<double> entries =
+      tabulate(block.size(), [&](Index i) { return static_cast<double>(block.data()[i]); });
+  const double mean = sum_of(entries) / real(entries.size());
+  const double density = std::max(mean, request.min_density);
   const double tolerance = request.epsilon * density;
-  const double variance = block.squaredNorm() / real(block.size()) - square(block.mean());
+  const double variance = dot(entries, entries) / real(entries.size()) - square(mean);
   const double samples = std::max(4 / tolerance, 8 * variance / square(tolerance));
   const double by_sampling = 4 * samples / real(points.count);
   if (!kernel.bounded_by_boxes()) return by_sampling;
   // Boxes fit loosely in many dimensions: there a point must be much further off to be pruned.
   const double looseness = std::max(1.0, real(points.dimensions) / 3);
-  const double near = real((block.array() > std::pow(tolerance, looseness)).count());
+  const double least = std::pow(tolerance, looseness);
+  if (least < std::numeric_limits<T>::min()) return by_sampling;  // The entries cannot tell.
+  double near = 0;
+  for (const double entry : Span(entries)) near += entry > least ? 1 : 0;
   return std::min(by_sampling, 0.1 + 3 * near / real(block.size()));
 }
 
@@ -45,38 +47,39 @@ bool tree_pays(const TileKernel<T>& kernel, Rows<T> points, Index queries, const
   const double exact = queries > 0 ? costs.block(queries, n) : costs.triangle(n);
   const double build = real(n) * costs.index(n) / exact;
   if (build < 0.1) return true;
-  return build < 0.6 && build + pilot_share(kernel, points, request) < 0.7;
+  return build < 0.33 && build + pilot_share(kernel, points, request) < 0.7;
 }
 
+/// Holds one of the two models.
 template <Real T>
 class AutomaticKde {
  public:
-  using Choice = std::variant<ExactKde<T>, NearFieldKde<T>>;
-
-  explicit AutomaticKde(Choice choice) : choice_(std::move(choice)) {}
+  explicit AutomaticKde(ExactKde<T> exact) : exact_(std::move(exact)) {}
+  explicit AutomaticKde(NearFieldKde<T> tree) : tree_(std::move(tree)) {}
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
-    return std::visit([&](const auto& model) { return model.query(queries, request); }, choice_);
+    return tree_ ? tree_->query(queries, request) : exact_->query(queries, request);
   }
   Densities leave_one_out(const Request& request) const {
-    return std::visit([&](const auto& model) { return model.leave_one_out(request); }, choice_);
+    return tree_ ? tree_->leave_one_out(request) : exact_->leave_one_out(request);
   }
   WeightedRows<T> lend_points() const {
-    return std::visit([](const auto& model) { return model.lend_points(); }, choice_);
+    return tree_ ? tree_->lend_points() : exact_->lend_points();
   }
   AutomaticKde reweighted(const Vector<double>& weights) const {
-    return AutomaticKde(
-        std::visit([&](const auto& model) { return Choice(model.reweighted(weights)); }, choice_));
+    return tree_ ? AutomaticKde(tree_->reweighted(weights))
+                 : AutomaticKde(exact_->reweighted(weights));
   }
   std::optional<Matrix<double>> multiply(const PointsView<T>* queries,
                                          const Matrix<double>& vectors,
                                          const Request& request) const {
-    return std::visit([&](const auto& model) { return model.multiply(queries, vectors, request); },
-                      choice_);
+    return tree_ ? tree_->multiply(queries, vectors, request)
+                 : exact_->multiply(queries, vectors, request);
   }
 
  private:
-  Choice choice_;
+  std::optional<ExactKde<T>> exact_;
+  std::optional<NearFieldKde<T>> tree_;
 };
 
 }  // namespace detail

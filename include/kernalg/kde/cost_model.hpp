@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 
 #include "kernalg/tiles/tile_kernel.hpp"
@@ -35,6 +34,9 @@ class CostModel {
   }
   /// All the entries among one set, each symmetric pair once.
   double triangle(Index points) const { return 0.55 * real(points) * real(points + 90) * pair(); }
+
+  /// Reading one entry of a stored matrix for a product.
+  double stored_pair() const { return bytes_ / 8; }
 
   /// Fetching one source from anywhere in memory for a panel of queries.
   double fetch() const { return 15 + d_ * bytes_ / 8; }

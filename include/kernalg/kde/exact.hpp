@@ -10,11 +10,6 @@
 namespace kernalg {
 namespace detail {
 
-/// Tells a progress bar of a stage that computes this many entries.
-inline void expect(const Request& request, double evaluations) {
-  if (request.monitor != nullptr) request.monitor->expect(evaluations);
-}
-
 /// K(queries, points) times the vectors; K itself, by symmetry, if `queries` is null.
 template <Real T>
 Matrix<double> exact_product(const TileKernel<T>& kernel, Rows<T> points,
@@ -25,7 +20,9 @@ Matrix<double> exact_product(const TileKernel<T>& kernel, Rows<T> points,
   if (queries != nullptr) {
     return cross_sums(kernel, rows_of(*queries), points, vectors, exactly(request));
   }
-  return vectors + off_diagonal_sums(kernel, points, vectors, exactly(request));
+  Matrix<double> products = off_diagonal_sums(kernel, points, vectors, exactly(request));
+  add_to(products.data(), vectors);
+  return products;
 }
 
 /// The points inside a model, in any order and perhaps with duplicates merged, and their weights on
@@ -51,18 +48,21 @@ class ExactKde {
   WeightedRows<T> lend_points() const { return {rows_of(points()), &weights_}; }
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
-    return {*multiply(&queries, weights_, request), "exact", Guarantee::Exact};
+    return {as_vector(*multiply(&queries, as_column(weights_), request)), "exact",
+            Guarantee::Exact};
   }
 
   /// The densities at some rows only.
   Vector<double> at(Rows<T> queries, const Request& request) const {
-    return cross_sums(kernel(), queries, rows_of(points()), weights_, exactly(request));
+    return as_vector(
+        cross_sums(kernel(), queries, rows_of(points()), as_column(weights_), exactly(request)));
   }
 
   Densities leave_one_out(const Request& request) const {
     expect(request, real(points().rows()) * real(points().rows() + 2 * panel_width) / 2);
-    return {off_diagonal_sums(kernel(), rows_of(points()), weights_, exactly(request)), "exact",
-            Guarantee::Exact};
+    return {as_vector(off_diagonal_sums(kernel(), rows_of(points()), as_column(weights_),
+                                        exactly(request))),
+            "exact", Guarantee::Exact};
   }
 
   ExactKde reweighted(const Vector<double>& weights) const { return {shared_, weights}; }
@@ -80,7 +80,7 @@ class ExactKde {
   };
 
   ExactKde(std::shared_ptr<const Shared> shared, const Vector<double>& weights)
-      : shared_(std::move(shared)), weights_(weights / weights.sum()) {}
+      : shared_(std::move(shared)), weights_(divided(weights, sum_of(weights))) {}
 
   std::shared_ptr<const Shared> shared_;
   Vector<double> weights_;

@@ -28,12 +28,12 @@ class FastGaussKde {
   FastGaussKde(TileKernel<T> kernel, Rows<T> points, const Vector<double>& weights, Series series,
                const Request& request)
       : tree_(std::move(kernel), points, request), shares_(tree_.nodes().size()) {
-    const TreeWeights<T> magnitudes(tree_, weights.cwiseAbs());
+    const TreeWeights<T> magnitudes(tree_, detail::magnitudes(weights));
     for (Index id = 0; id < shares_.size(); ++id) {
       shares_(id) = magnitudes.of_node(id) / magnitudes.total();
     }
     total_ = magnitudes.total();
-    const Vector<double> merged = tree_.merged(weights) / magnitudes.unit();
+    const Vector<double> merged = divided(tree_.merged(weights), magnitudes.unit());
     weights_ = merged.cast<T>();
     cells_.emplace(tree_, merged, std::move(series),
                    with_accuracy(request, error_share * request.epsilon, request.delta));
@@ -47,18 +47,19 @@ class FastGaussKde {
     Vector<double> sums(rows.count);
     parallel_ranges(panels.size(), 8, request.threads, [&](Index first, Index count) {
       Tiles<T> tiles(tree_.kernel(), request);
-      typename Cells::Workspace work(*cells_);
+      typename Moments::Workspace work(*cells_);
       for (Index p = first; p < first + count; ++p) {
         double own[panel_width] = {};
         sum_panel(rows.slice(panels[p].begin, panels[p].size()), tiles, work, request, own);
         std::copy_n(own, panels[p].size(), &sums(panels[p].begin));
       }
     });
-    return {entries_of(sums, sorted.position) / total_, "fast-gauss", Guarantee::Deterministic};
+    return {divided(entries_of(sums, sorted.position), total_), "fast-gauss",
+            Guarantee::Deterministic};
   }
 
  private:
-  using Cells = CellMoments<T, Series>;
+  using Moments = CellMoments<T, Series>;
   static constexpr double error_share = 0.45;
 
   struct Box {
@@ -73,8 +74,7 @@ class FastGaussKde {
   };
 
   static Box box_of(Rows<T> rows) {
-    Box box{Vector<double>::Constant(rows.dimensions, infinity),
-            Vector<double>::Constant(rows.dimensions, -infinity)};
+    Box box{filled(rows.dimensions, infinity), filled(rows.dimensions, -infinity)};
     for (Index i = 0; i < rows.count; ++i) {
       for (Index k = 0; k < rows.dimensions; ++k) {
         box.low(k) = std::min(box.low(k), double{rows[i][k]});
@@ -97,7 +97,7 @@ class FastGaussKde {
   }
 
   /// The order at which a cell's series is accurate enough for all of a box, or 0.
-  int order_for(const Box& box, const typename Cells::Cell& cell, double tolerance) const {
+  int order_for(const Box& box, const typename Moments::Cell& cell, double tolerance) const {
     if (cell.order == 0) return 0;
     const Reach squared = reach(box, cell.centre.data(), cell.centre.data());
     if (squared.far == infinity) return 0;
@@ -126,7 +126,7 @@ class FastGaussKde {
     return density;
   }
 
-  void sum_panel(Rows<T> queries, Tiles<T>& tiles, typename Cells::Workspace& work,
+  void sum_panel(Rows<T> queries, Tiles<T>& tiles, typename Moments::Workspace& work,
                  const Request& request, double* sums) const {
     const Series& series = cells_->series();
     const Box box = box_of(queries);
@@ -171,7 +171,7 @@ class FastGaussKde {
   Vector<double> shares_;  // Of each node, in the sum of the weights' magnitudes.
   Vector<T> weights_;
   double total_ = 0;
-  std::optional<Cells> cells_;
+  std::optional<Moments> cells_;
 };
 
 }  // namespace detail

@@ -12,7 +12,12 @@
 namespace kernalg::detail {
 
 /// One number for each query of a panel.
-using Lanes = Eigen::Array<double, panel_width, 1, Eigen::DontAlign>;
+struct Lanes {
+  double& operator()(Index i) { return data[i]; }
+  double operator()(Index i) const { return data[i]; }
+
+  double data[panel_width] = {};
+};
 
 /// A cut through the tree for one panel of queries. Leaves behind the cut have been summed exactly
 /// or dropped; the nodes on it are known only by a bound on their kernel values, and are the strata
@@ -25,8 +30,8 @@ template <Real T>
 class Frontier {
  public:
   struct Sample {
-    Lanes sums = Lanes::Zero();
-    Lanes variances = Lanes::Zero();
+    Lanes sums;
+    Lanes variances;
   };
 
   Frontier(const SpatialTree<T>& tree, const TreeWeights<T>& weights, const Request& request)
@@ -39,7 +44,7 @@ class Frontier {
     count_ = queries.count;
     width_ = round_up(count_, lane_step);
     own_ = own;
-    exact_.setZero();
+    exact_ = {};
     bounds_.clear();
     pending_.clear();
     strata_.assign(1, bounded(0));
@@ -52,7 +57,10 @@ class Frontier {
       inverse_grains_.data()[i] = i < count_ ? reciprocal(grains(i)) : 0;
       inverse_negligible_.data()[i] = i < count_ ? reciprocal(negligible(i)) : 0;
     }
-    negligible_rate_ = 2 * (negligible / grains).head(count_).maxCoeff();
+    negligible_rate_ = 0;
+    for (Index i = 0; i < count_; ++i) {
+      negligible_rate_ = std::max(negligible_rate_, 2 * negligible(i) / grains(i));
+    }
     picks_.clear();
     pick_weights_.clear();
     std::swap(pending_, strata_);
@@ -63,7 +71,7 @@ class Frontier {
       place(stratum, sampling);
     }
     tiles_.add_sums(rows_of(tree_->points(), picks_), pick_weights_.data(),
-                    own_.size() > 0 ? Pairs::Distinct : Pairs::All, exact_.data());
+                    own_.size() > 0 ? Pairs::Distinct : Pairs::All, exact_.data);
     charge_picks();
   }
 
@@ -97,8 +105,8 @@ class Frontier {
     }
     tiles_.sweep(rows_of(tree_->points(), picks_), Pairs::All, [&](const Tile<T>& tile) {
       tiles_.routines().add_row_pairs(tile.values, tile.width, tile.sources,
-                                      &pick_weights_[tile.first_source], result.sums.data(),
-                                      result.variances.data());
+                                      &pick_weights_[tile.first_source], result.sums.data,
+                                      result.variances.data);
     });
     charge_picks();
     cost_ += 40 * real(picks_.size());
@@ -107,10 +115,10 @@ class Frontier {
 
   /// The most that the strata can hold.
   Lanes upper_bounds() const {
-    Lanes sums = Lanes::Zero();
+    Lanes sums;
     for (const Stratum& stratum : strata_) {
       const auto weight = static_cast<T>(weights_->of_node(stratum.node));
-      tiles_.routines().add_rows(&bounds_[stratum.bounds], width_, 1, &weight, sums.data());
+      tiles_.routines().add_rows(&bounds_[stratum.bounds], width_, 1, &weight, sums.data);
     }
     return sums;
   }
@@ -244,7 +252,7 @@ class Frontier {
   Index count_ = 0;
   Index width_ = 0;
   Node own_;
-  Lanes exact_ = Lanes::Zero();
+  Lanes exact_;
   std::array<T, panel_width> inverse_grains_{}, inverse_negligible_{};
   double negligible_rate_ = 0;  // A node with a higher rate need not be tested for dropping.
   Array<Stratum> strata_, pending_;

@@ -127,14 +127,15 @@ class HashedKde {
 
   /// The number of axes on which a grid separates some of the points.
   double expected_cuts(const HashFamily& family) const {
-    return (1 - (-2 / family.scale() * frame_.reach().array()).exp()).sum();
+    return add_up(frame_.dimensions(),
+                  [&](Index k) { return -std::expm1(-2 / family.scale() * frame_.reach()(k)); });
   }
 
   Vector<double> estimate(Rows<T> queries, const Frame& frame, double guess, double precision,
                           const Request& request) const {
     const Index groups = divide_up(queries.count, group_size);
     const Index size = divide_up(queries.count, groups);
-    Vector<double> densities = Vector<double>::Zero(queries.count);
+    Vector<double> densities = filled(queries.count, 0);
     Index label = 0;
     for (const TableDesign& design : scheme_.design(scheme_.decay, guess, size)) {
       const auto tables = static_cast<Index>(std::ceil(precision * design.tables));
@@ -152,9 +153,11 @@ class HashedKde {
         for (Index table = task % parts; table < tables; table += parts) {
           run.add_table(Random(seed, task / parts * tables + table));
         }
-        sums.col(task % parts).segment(first, count) = run.finish();
+        std::copy_n(run.finish().data(), count, &sums(first, task % parts));
       });
-      for (Index part = 0; part < parts; ++part) densities += sums.col(part) / real(tables);
+      for (Index part = 0; part < parts; ++part) {
+        add_to(densities.data(), column_of(sums, part), 1 / real(tables));
+      }
     }
     return densities;
   }

@@ -47,7 +47,8 @@ class Monomials {
   Index quotient(Index term, Index axis) const { return quotients_[term * d_ + axis]; }
 
   /// values[t] = values[0] times term t of the variables.
-  void evaluate(const Array<SeriesLanes>& variables, int order, Array<SeriesLanes>& values) const {
+  template <std::same_as<SeriesLanes> L>
+  void evaluate(const Array<L>& variables, int order, Array<L>& values) const {
     for (Index t = 1; t < size(order); ++t) {
       values[t] = values[terms_[t].parent] * variables[terms_[t].axis];
     }

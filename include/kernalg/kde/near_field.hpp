@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <atomic>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -22,13 +21,13 @@ class NearFieldKde {
                bool sampling)
       : tree_(std::move(tree)),
         weights_(*tree_, weights),
-        shares_(weights / weights_.unit()),
+        shares_(divided(weights, weights_.unit())),
         sampling_(sampling) {}
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
     const SortedRows<T> sorted = sort_rows(rows_of(queries), kernel(), panel_width, request);
     Densities answer = sums(foreign(queries, sorted), request);
-    answer.values = entries_of(answer.values, sorted.position) / weights_.total();
+    answer.values = divided(entries_of(answer.values, sorted.position), weights_.total());
     return answer;
   }
 
@@ -40,9 +39,9 @@ class NearFieldKde {
       copies(position[i]) = std::min(copies(position[i]), others_at(i));
     }
     Densities answer = sums(own(&copies), request);
-    answer.values = entries_of(answer.values, position);
-    for (Index i = 0; i < position.size(); ++i) answer.values(i) += others_at(i);
-    answer.values /= weights_.total();
+    answer.values = tabulate(position.size(), [&](Index i) {
+      return (answer.values(position[i]) + others_at(i)) / weights_.total();
+    });
     return answer;
   }
 
@@ -58,23 +57,30 @@ class NearFieldKde {
     // Estimating takes a pass for each sign of each vector; one exact pass takes them all.
     double passes = 0;
     for (Index c = 0; c < vectors.cols(); ++c) {
-      passes += (vectors.col(c).maxCoeff() > 0 ? 1 : 0) + (vectors.col(c).minCoeff() < 0 ? 1 : 0);
+      const Range range = range_of(column_of(vectors, c));
+      passes += (range.high > 0 ? 1 : 0) + (range.low < 0 ? 1 : 0);
     }
     if (passes <= 1) return std::nullopt;
     std::optional<SortedRows<T>> sorted;
     if (queries != nullptr) sorted = sort_rows(rows_of(*queries), kernel(), panel_width, request);
     const Job job = sorted ? foreign(*queries, *sorted) : own(nullptr);
-    const NearFieldKde typical = reweighted(vectors.cwiseAbs().rowwise().maxCoeff());
-    Vector<double> unused(job.rows.count);
+    const NearFieldKde typical = reweighted(tabulate(vectors.rows(), [&](Index i) {
+      double largest = 0;
+      for (Index c = 0; c < vectors.cols(); ++c)
+        largest = std::max(largest, std::abs(vectors(i, c)));
+      return largest;
+    }));
+    auto unused = uninitialised<Vector<double>>(job.rows.count);
     const double limit = job.exact_cost * (1 + 0.05 * real(vectors.cols())) / passes;
     if (typical.probe(job, request, unused).cost <= limit) return std::nullopt;
 
-    const Matrix<double> merged = tree_->merged(vectors);
+    const Matrix<double> merged = tree_->merged(vectors, vectors.cols());
     if (queries != nullptr) return exact_product(kernel(), sources(), queries, merged, request);
     const Matrix<double> distinct = exact_product<T>(kernel(), sources(), nullptr, merged, request);
-    Matrix<double> products(vectors.rows(), vectors.cols());
-    for (Index i = 0; i < products.rows(); ++i)
-      products.row(i) = distinct.row(tree_->sorted().position[i]);
+    Matrix<double> products = filled(vectors.rows(), vectors.cols(), 0);
+    for (Index c = 0; c < products.cols(); ++c) {
+      add_to(&products(0, c), entries_of(column_of(distinct, c), tree_->sorted().position));
+    }
     return products;
   }
 
@@ -87,8 +93,11 @@ class NearFieldKde {
     const Vector<double>* known = nullptr;
     double exact_cost = 0;
 
-    /// Every panel whose number is a multiple of this is a probe: about 3% of them at most.
+    /// One panel in this many is a probe: about 3% of them at most.
     Index probe_stride() const { return std::max<Index>(32, panels.size() / 24); }
+    bool is_probe(Index panel) const {
+      return panel % probe_stride() == std::min(probe_stride(), panels.size()) / 2;
+    }
   };
 
   struct Outcome {
@@ -136,13 +145,9 @@ class NearFieldKde {
       PanelSolver<T> solver(*tree_, weights_, request, sampling_);
       for (Index i = first; i < first + count; ++i) {
         const Node panel = job.panels[panels[i]];
-        Lanes known = Lanes::Zero();
-        if (job.known != nullptr)
-          known.head(panel.size()) = job.known->segment(panel.begin, panel.size());
-        const Lanes found =
-            solver.solve(job.rows.slice(panel.begin, panel.size()), job.own ? panel : Node{}, known,
-                         Random(request.seed, panel.begin));
-        sums.segment(panel.begin, panel.size()) = found.head(panel.size());
+        solver.solve(job.rows.slice(panel.begin, panel.size()), job.own ? panel : Node{},
+                     job.known != nullptr ? job.known->data() + panel.begin : nullptr,
+                     Random(request.seed, panel.begin), &sums(panel.begin));
       }
       outcomes[first / task_size] = {solver.cost(), solver.sampled()};
     });
@@ -153,26 +158,40 @@ class NearFieldKde {
 
   /// Solves the probes, and returns the cost that they predict for all the other panels.
   Outcome probe(const Job& job, const Request& request, Vector<double>& sums) const {
-    Indices probes;
-    for (Index i = 0; i < job.panels.size(); i += job.probe_stride()) probes.push_back(i);
-    Outcome outcome = solve(job, probes, 1, request, sums);
-    outcome.cost *= real(job.panels.size() - probes.size()) / real(probes.size());
-    return outcome;
+    Indices first;
+    Indices second;
+    Index probes = 0;
+    for (Index i = 0; i < job.panels.size(); ++i) {
+      if (job.is_probe(i)) (probes++ % 4 == 1 ? first : second).push_back(i);
+    }
+    if (first.size() == 1) {  // Two keep two threads busy, and one is too few to judge by.
+      first.push_back(second.back());
+      second.pop_back();
+    }
+    const double others = real(job.panels.size() - probes);
+    // Where the tree saves nothing a probe is dear, and a few are enough to show it.
+    const Outcome early = solve(job, first, 1, request, sums);
+    if (early.cost * others > 1.4 * job.exact_cost * real(first.size())) return {infinity};
+    const Outcome late = solve(job, second, 1, request, sums);
+    return {(early.cost + late.cost) * others / real(probes), early.sampled || late.sampled};
   }
 
   Densities sums(const Job& job, const Request& request) const {
-    Vector<double> sums(job.rows.count);
+    auto sums = uninitialised<Vector<double>>(job.rows.count);
     const Outcome probed = probe(job, request, sums);
     // A few probes forecast roughly, and a near miss gains little.
-    if (probed.cost > 0.8 * job.exact_cost) {
+    if (probed.cost > 0.65 * job.exact_cost) {
       const Request exact = exactly(request);
       expect(request, real(job.rows.count) * real(sources().count) / (job.own ? 2 : 1));
-      return {job.own ? off_diagonal_sums(kernel(), sources(), weights_.of_points(), exact)
-                      : cross_sums(kernel(), job.rows, sources(), weights_.of_points(), exact),
+      const Matrix<double> weights = as_column(weights_.of_points());
+      return {as_vector(job.own ? off_diagonal_sums(kernel(), sources(), weights, exact)
+                                : cross_sums(kernel(), job.rows, sources(), weights, exact)),
               "exact", Guarantee::Exact};
     }
-    Indices rest = all_indices(job.panels.size());
-    std::erase_if(rest, [&](Index i) { return i % job.probe_stride() == 0; });
+    Indices rest;
+    for (Index i = 0; i < job.panels.size(); ++i) {
+      if (!job.is_probe(i)) rest.push_back(i);
+    }
     const Outcome outcome =
         solve(job, rest, std::clamp<Index>(rest.size() / 128, 1, 16), request, sums);
     return {std::move(sums), "near-field",

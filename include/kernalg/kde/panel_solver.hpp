@@ -24,20 +24,22 @@ class PanelSolver {
         quantile_(normal_quantile(request.delta / 2)),
         hits_(std::log(2 / request.delta)) {}
 
-  /// `known` is a part of each sum that the caller will add, and so counts toward its tolerance.
-  Lanes solve(Rows<T> queries, Node own, const Lanes& known, Random random) {
+  /// `known`, unless null, is a part of each sum that the caller will add, and so counts toward its
+  /// tolerance.
+  void solve(Rows<T> queries, Node own, const double* known, Random random, double* sums) {
     [[maybe_unused]] const FlushDenormals mode;
     frontier_.start(queries, own);
     count_ = queries.count;
-    known_ = known;
-    if (sampling_ && grain_ > 0) {
-      refine(Lanes::Constant(grain_));
-      sampled_ = sampled_ || !frontier_.empty();
-      return frontier_.exact() + frontier_.sample(random).sums;
-    }
     const Lanes upper = frontier_.upper_bounds();
-    const Lanes grains = (upper / 32).max(tolerance(Lanes::Zero()) / hits_);
-    return sampling_ ? by_sampling(grains, random) : by_bounds(grains);
+    const bool averaged = sampling_ && grain_ > 0;
+    for (Index i = 0; i < count_; ++i) {
+      known_(i) = known != nullptr ? known[i] : 0;
+      grains_(i) = averaged ? grain_ : std::max(upper(i) / 32, tolerance(i, 0) / hits_);
+    }
+    const Lanes rest = averaged    ? in_one_round(random)
+                       : sampling_ ? by_sampling(random)
+                                   : by_bounds();
+    for (Index i = 0; i < count_; ++i) sums[i] = frontier_.exact()(i) + rest(i);
   }
 
   double cost() const { return frontier_.cost(); }
@@ -49,56 +51,86 @@ class PanelSolver {
   static constexpr double dropped_share = 1.0 / 32;
   static constexpr double rounding_share = 1.0 / 50;
 
-  Lanes tolerance(const Lanes& sums) const { return epsilon_ * (sums + known_).max(floor_); }
-  double worst(const Lanes& ratios) const { return ratios.head(count_).maxCoeff(); }
+  double tolerance(Index i, double sum) const {
+    return epsilon_ * std::max(sum + known_(i), floor_);
+  }
 
-  void refine(const Lanes& grains) {
-    frontier_.refine(grains, tolerance(frontier_.exact()) * (dropped_share / total_), sampling_);
+  void refine() {
+    Lanes negligible;
+    const double share = dropped_share / total_;
+    for (Index i = 0; i < count_; ++i) negligible(i) = share * tolerance(i, frontier_.exact()(i));
+    frontier_.refine(grains_, negligible, sampling_);
+  }
+
+  // Each of the three ways returns its estimate of what is left on the cut.
+
+  Lanes in_one_round(Random& random) {
+    refine();
+    sampled_ = sampled_ || !frontier_.empty();
+    return frontier_.sample(random).sums;
   }
 
   /// Two tests end the rounds. First, a query's grain must be a fraction of its tolerance: then any
   /// mass that matters would have been hit, even one that the bounds cannot place. That is what
   /// makes the second test, on the observed variance, worth trusting.
-  Lanes by_sampling(Lanes grains, Random& random) {
+  Lanes by_sampling(Random& random) {
     for (;;) {
-      refine(grains);
-      if (frontier_.empty()) return frontier_.exact();
+      refine();
+      if (frontier_.empty()) return {};
       const auto sample = frontier_.sample(random);
-      Lanes sums = frontier_.exact() + sample.sums;
-      const Lanes allowed = tolerance(sums);
-      const Lanes coarseness = grains * hits_ / allowed;
-      // Where squares underflow T, use the bound that the grain gives instead.
-      const Lanes variances = (grains < std::sqrt(min_magnitude<T>))
-                                  .select((grains / allowed) * (sample.sums / allowed),
-                                          sample.variances / allowed / allowed);
-      const double excess = square(quantile_) * worst(variances);
-      if (worst(coarseness) > 1.0001) {
-        // Seeing nothing says only that a sum is below about the grain. But each round is drawn
-        // afresh, so a step must be long to be worth taking, and none stops just short of the end.
-        const Lanes guess = (frontier_.exact() + 0.7 * sample.sums).max(grains / 4);
-        const Lanes wanted = (tolerance(guess) / hits_).max(grains / 64).min(grains / 1.5);
-        const Lanes finest = tolerance(frontier_.exact()) / hits_;
-        const Lanes next = (wanted < 2 * finest).select(finest, wanted);
-        grains = (coarseness > 0.8).select(next.min(grains), grains);
+      Lanes coarseness;
+      double coarsest = 0;
+      double excess = 0;
+      for (Index i = 0; i < count_; ++i) {
+        const double inverse = 1 / tolerance(i, frontier_.exact()(i) + sample.sums(i));
+        coarseness(i) = grains_(i) * hits_ * inverse;
+        coarsest = std::max(coarsest, coarseness(i));
+        // Where squares underflow T, use the bound that the grain gives instead.
+        const double variance = grains_(i) < std::sqrt(min_magnitude<T>)
+                                    ? (grains_(i) * inverse) * (sample.sums(i) * inverse)
+                                    : sample.variances(i) * inverse * inverse;
+        excess = std::max(excess, square(quantile_) * variance);
+      }
+      if (coarsest > 1.0001) {
+        for (Index i = 0; i < count_; ++i) {
+          if (coarseness(i) > 0.8) grains_(i) = finer_grain(i, sample.sums(i));
+        }
       } else if (excess > 1) {
         // A stratum's rate is set by its most demanding query, so only a change to all the grains
         // is sure to raise it.
-        grains /= std::min(1.3 * excess, 32.0);
+        for (Index i = 0; i < count_; ++i) grains_(i) /= std::min(1.3 * excess, 32.0);
       } else {
         sampled_ = true;
-        return sums;
+        return sample.sums;
       }
     }
   }
 
+  /// Seeing nothing says only that a sum is below about the grain. But each round is drawn afresh,
+  /// so a step must be long to be worth taking, and none stops just short of the end.
+  double finer_grain(Index i, double sampled) const {
+    const double grain = grains_(i);
+    const double exact = frontier_.exact()(i);
+    const double guess = std::max(exact + 0.7 * sampled, grain / 4);
+    const double wanted = std::clamp(tolerance(i, guess) / hits_, grain / 64, grain / 1.5);
+    const double finest = tolerance(i, exact) / hits_;
+    return std::min(grain, wanted < 2 * finest ? finest : wanted);
+  }
+
   /// Without sampling, all that is on the cut is left out, once its bound is within tolerance.
-  Lanes by_bounds(Lanes grains) {
-    for (;;) {
-      refine(grains);
-      const Lanes excess = frontier_.upper_bounds() / tolerance(frontier_.exact());
-      if (worst(excess) <= 1) return frontier_.exact();
-      grains = (excess > 1).select(grains / (1.5 * excess).min(8.0), grains);
+  Lanes by_bounds() {
+    for (bool done = false; !done;) {
+      refine();
+      const Lanes upper = frontier_.upper_bounds();
+      done = true;
+      for (Index i = 0; i < count_; ++i) {
+        const double excess = upper(i) / tolerance(i, frontier_.exact()(i));
+        if (!(excess > 1)) continue;
+        grains_(i) /= std::min(1.5 * excess, 8.0);
+        done = false;
+      }
     }
+    return {};
   }
 
   Frontier<T> frontier_;
@@ -110,7 +142,7 @@ class PanelSolver {
   double quantile_;
   double hits_;
   Index count_ = 0;
-  Lanes known_ = Lanes::Zero();
+  Lanes known_, grains_;
   bool sampled_ = false;
 };
 

@@ -5,77 +5,10 @@
 #include <cstdint>
 
 #include "kernalg/core/random.hpp"
-#include "kernalg/core/rows.hpp"
+#include "kernalg/kde/frame.hpp"
 #include "kernalg/kde/hash_family.hpp"
 
 namespace kernalg::detail {
-
-/// Where some points lie, in bandwidths from a centre. Hashing these coordinates, in double, makes
-/// the origin and the unit of the data irrelevant.
-class Frame {
- public:
-  /// About the middle of the box around at least one point.
-  template <Real T>
-  Frame(Rows<T> points, double bandwidth, int threads) : inverse_bandwidth_(1 / bandwidth) {
-    const Matrix<double> corners = box(points, threads);
-    centre_ = corners.rowwise().mean();
-    reach_ = (corners.col(1) - centre_) * inverse_bandwidth_;
-  }
-
-  /// The same centre, with a reach that covers these rows too.
-  template <Real T>
-  Frame including(Rows<T> rows, int threads) const {
-    Frame wider = *this;
-    const Matrix<double> offsets = (box(rows, threads).colwise() - centre_) * inverse_bandwidth_;
-    wider.reach_ = reach_.cwiseMax(offsets.cwiseAbs().rowwise().maxCoeff());
-    return wider;
-  }
-
-  Index dimensions() const { return centre_.size(); }
-  /// The largest magnitude of each coordinate.
-  const Vector<double>& reach() const { return reach_; }
-  /// Whether double can still place every point to a small fraction of a bandwidth.
-  bool resolves_bandwidth() const { return reach_.sum() < 1e11; }
-
-  template <Real T>
-  double coordinate(const T* point, Index axis) const {
-    return (static_cast<double>(point[axis]) - centre_(axis)) * inverse_bandwidth_;
-  }
-
-  template <Real T>
-  void coordinates(const T* point, Vector<double>& out) const {
-    out = (Eigen::Map<const Vector<T>>(point, dimensions()).template cast<double>() - centre_) *
-          inverse_bandwidth_;
-  }
-
- private:
-  /// The low corner and the high one, as columns.
-  template <Real T>
-  static Matrix<double> box(Rows<T> rows, int threads) {
-    const Index step = 16 * rows_per_copy(rows.dimensions);
-    Matrix<T> low(rows.dimensions, divide_up(rows.count, step));
-    Matrix<T> high(low.rows(), low.cols());
-    parallel_ranges(rows.count, step, threads, [&](Index first, Index count) {
-      Vector<T> least = Eigen::Map<const Vector<T>>(rows[first], rows.dimensions);
-      Vector<T> most = least;
-      for (Index i = first + 1; i < first + count; ++i) {
-        const Eigen::Map<const Vector<T>> point(rows[i], rows.dimensions);
-        least = least.cwiseMin(point);
-        most = most.cwiseMax(point);
-      }
-      low.col(first / step) = least;
-      high.col(first / step) = most;
-    });
-    Matrix<double> corners(rows.dimensions, 2);
-    corners.col(0) = low.rowwise().minCoeff().template cast<double>();
-    corners.col(1) = high.rowwise().maxCoeff().template cast<double>();
-    return corners;
-  }
-
-  double inverse_bandwidth_;
-  Vector<double> centre_;
-  Vector<double> reach_;
-};
 
 /// One draw from a HashFamily, for points within a frame that outlives it. For one thread.
 class RandomGrid {
@@ -104,7 +37,7 @@ class RandomGrid {
     } else {
       frame_->coordinates(point, coordinates_);
       for (const Ruler& ruler : rulers_) {
-        sum += ruler.key(directions_.col(ruler.axis).dot(coordinates_));
+        sum += ruler.key(dot(column_of(directions_, ruler.axis), coordinates_));
       }
     }
     return mix(sum);

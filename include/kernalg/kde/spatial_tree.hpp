@@ -5,6 +5,7 @@
 #include "kernalg/core/request.hpp"
 #include "kernalg/kde/distinct_rows.hpp"
 #include "kernalg/kde/partition.hpp"
+#include "kernalg/tiles/enclose.hpp"
 
 namespace kernalg::detail {
 
@@ -50,20 +51,18 @@ class SpatialTree {
   SpatialTree(TileKernel<T> kernel, Rows<T> rows, const Request& request)
       : kernel_(std::move(kernel)), sorted_(sort_rows(rows, kernel_, leaf_size, request)) {
     const Indices& order = sorted_.partition.order();
-    points_.resize(order.size(), rows.dimensions);
-    boxes_.resize(2 * nodes().size(), rows.dimensions);
-    parallel_ranges(nodes().size(), 256, request.threads, [&](Index first, Index count) {
-      for (Index id = first; id < first + count; ++id) {
-        if (nodes()[id].is_leaf())
-          fill_leaf(id, {rows.data, rows.dimensions, order.size(), order.data()});
-      }
+    const Index d = rows.dimensions;
+    const Rows<T> ordered{rows.data, d, order.size(), order.data()};
+    points_ = uninitialised<Points<T>>(order.size(), d);
+    boxes_ = uninitialised<Points<T>>(2 * nodes().size(), d);
+    const Indices subtrees = nodes_up_to(nodes(), std::min<Index>(rows_per_copy(d), 1024));
+    Array<char> fitted(nodes().size(), 0);
+    parallel_for(subtrees.size(), request.threads, [&](Index i) {
+      const Node node = nodes()[subtrees[i]];
+      copy_rows(ordered.slice(node.begin, node.size()), &points_(node.begin, 0));
+      fit_boxes(subtrees[i], fitted);
     });
-    for (Index id = nodes().size() - 1; id >= 0; --id) {
-      const Index left = nodes()[id].left;
-      if (left == 0) continue;
-      boxes_.row(2 * id) = boxes_.row(2 * left).cwiseMin(boxes_.row(2 * left + 2));
-      boxes_.row(2 * id + 1) = boxes_.row(2 * left + 1).cwiseMax(boxes_.row(2 * left + 3));
-    }
+    fit_boxes(0, fitted);
   }
 
   const TileKernel<T>& kernel() const { return kernel_; }
@@ -74,26 +73,31 @@ class SpatialTree {
   const T* high(Index node) const { return &boxes_(2 * node + 1, 0); }
 
   /// Sums rows that belong to the original points into rows for the distinct ones.
-  Matrix<double> merged(const Matrix<double>& values) const {
-    Matrix<double> sums = Matrix<double>::Zero(points_.rows(), values.cols());
-    for (Index c = 0; c < values.cols(); ++c) {
-      for (Index i = 0; i < values.rows(); ++i) sums(sorted_.position[i], c) += values(i, c);
+  Matrix<double> merged(Span values, Index columns = 1) const {
+    Matrix<double> sums = filled(points_.rows(), columns, 0);
+    const double* value = values.data;
+    for (Index c = 0; c < columns; ++c) {
+      for (const Index position : sorted_.position) sums(position, c) += *value++;
     }
     return sums;
   }
 
  private:
-  void fill_leaf(Index id, Rows<T> ordered) {
-    const Node node = nodes()[id];
-    for (Index i = node.begin; i < node.end; ++i) prefetch(ordered[i]);
-    auto low = boxes_.row(2 * id);
-    auto high = boxes_.row(2 * id + 1);
-    low = high = PointView<T>(ordered[node.begin], ordered.dimensions);
-    for (Index i = node.begin; i < node.end; ++i) {
-      const PointView<T> point(ordered[i], ordered.dimensions);
-      points_.row(i) = point;
-      low = low.cwiseMin(point);
-      high = high.cwiseMax(point);
+  /// The boxes of a node and of all below it, but for those already fitted.
+  void fit_boxes(Index root, Array<char>& fitted) {
+    Indices below(1, root);
+    for (Index i = 0; i < below.size(); ++i) {
+      const Index left = nodes()[below[i]].left;
+      if (left == 0 || fitted[below[i]] != 0) continue;
+      for (const Index child : {left, left + 1}) below.push_back(child);
+    }
+    for (Index i = below.size() - 1; i >= 0; --i) {
+      if (std::exchange(fitted[below[i]], char{1}) != 0) continue;
+      const Node node = nodes()[below[i]];
+      enclose(kernel_,
+              node.is_leaf() ? rows_of(points_).slice(node.begin, node.size())
+                             : rows_of(boxes_).slice(2 * node.left, 4),
+              &boxes_(2 * below[i], 0));
     }
   }
 
@@ -108,13 +112,15 @@ template <Real T>
 class TreeWeights {
  public:
   TreeWeights(const SpatialTree<T>& tree, const Vector<double>& weights)
-      : tree_(&tree), points_(tree.merged(weights)), nodes_(tree.nodes().size()) {
-    unit_ = points_.maxCoeff();
-    points_ /= unit_;
-    equal_ = points_.minCoeff() == 1;
+      : tree_(&tree), nodes_(filled(tree.nodes().size(), 0)) {
+    const Matrix<double> merged = tree.merged(weights);
+    const Range range = range_of(merged);
+    unit_ = range.high;
+    equal_ = range.is_point();
+    points_ = divided(merged, unit_);
     for (Index id = nodes_.size() - 1; id >= 0; --id) {
       const Node node = tree.nodes()[id];
-      nodes_(id) = node.is_leaf() ? points_.segment(node.begin, node.size()).sum()
+      nodes_(id) = node.is_leaf() ? sum_of({&points_(node.begin), node.size()})
                                   : nodes_(node.left) + nodes_(node.left + 1);
     }
   }

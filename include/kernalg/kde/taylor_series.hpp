@@ -16,6 +16,7 @@
 //   order_for        the least order, up to `most`, with an error of at most `tolerance` whenever
 //                    near <= |a| <= far and |b| <= radius; 0 if there is none
 //   order_to_store   the order, up to `most`, that queries are likely to want of a cell
+// The members on lanes are templates, so that only files that use them compile their expressions.
 namespace kernalg::detail {
 
 /// What summing a series in double may lose, as a share of its terms' magnitudes.
@@ -29,13 +30,15 @@ class GaussianSeries {
 
   static double value(double squared) { return std::exp(-squared / 2); }
   /// Eigen's exp stops short of 0, and a far query's powers would blow up what it leaves.
-  static SeriesLanes source_factor(const SeriesLanes& squared) {
-    return (squared < 1400).select(SeriesLanes((-0.5 * squared).exp()), 0.0);
+  template <std::same_as<SeriesLanes> L>
+  static L source_factor(const L& squared) {
+    return (squared < 1400).select(L((-0.5 * squared).exp()), 0.0);
   }
   static double term_cost(Index /*dimensions*/) { return 1.5; }
 
-  static void query_terms(const Monomials& monomials, const Array<SeriesLanes>& offsets,
-                          const SeriesLanes& squared, int order, Array<SeriesLanes>& terms) {
+  template <std::same_as<SeriesLanes> L>
+  static void query_terms(const Monomials& monomials, const Array<L>& offsets, const L& squared,
+                          int order, Array<L>& terms) {
     terms[0] = source_factor(squared);
     for (Index t = 1; t < monomials.size(order); ++t) {
       const Monomials::Term& term = monomials[t];
@@ -77,19 +80,23 @@ class RationalSeries {
   double value(double squared) const {
     return beta_ == 1 ? 1 / (1 + squared) : std::exp(-beta_ * std::log1p(squared));
   }
-  static SeriesLanes source_factor(const SeriesLanes& /*squared*/) { return SeriesLanes::Ones(); }
+  template <std::same_as<SeriesLanes> L>
+  static L source_factor(const L& /*squared*/) {
+    return L::Ones();
+  }
   static double term_cost(Index dimensions) { return 2 + real(dimensions); }
 
   /// Gegenbauer's three-term recurrence, monomial by monomial.
-  void query_terms(const Monomials& monomials, const Array<SeriesLanes>& offsets,
-                   const SeriesLanes& squared, int order, Array<SeriesLanes>& terms) const {
-    const SeriesLanes inverse = (1 + squared).inverse();
+  template <std::same_as<SeriesLanes> L>
+  void query_terms(const Monomials& monomials, const Array<L>& offsets, const L& squared, int order,
+                   Array<L>& terms) const {
+    const L inverse = (1 + squared).inverse();
     for (Index lane = 0; lane < squared.size(); ++lane) terms[0](lane) = value(squared(lane));
     for (Index t = 1; t < monomials.size(order); ++t) {
       const double degree = monomials[t].degree;
       const double of_one_below = 2 * (degree - 1 + beta_) / degree;
       const double of_two_below = (degree - 2 + 2 * beta_) / degree;
-      SeriesLanes sum = SeriesLanes::Zero();
+      L sum = L::Zero();
       for (Index axis = 0; axis <= monomials[t].axis; ++axis) {
         const Index one_below = monomials.quotient(t, axis);
         if (one_below < 0) continue;

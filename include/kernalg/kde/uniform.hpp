@@ -23,7 +23,7 @@ class UniformKde {
   explicit UniformKde(ExactKde<T> exact) : exact_(std::move(exact)), draw_(exact_.weights()) {}
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
-    Vector<double> densities = Vector<double>::Constant(queries.rows(), not_a_number);
+    Vector<double> densities = filled(queries.rows(), not_a_number);
     // A group shares its sample, which is what lets it run through the tiles.
     const Index group = std::min<Index>(256, Tiles<T>::group_size(queries.cols()));
     parallel_ranges(queries.rows(), group, request.threads, [&](Index first, Index count) {
@@ -36,8 +36,10 @@ class UniformKde {
     expect(request, real(unanswered.size()) * real(exact_.points().rows()));
     const Vector<double> rest = exact_.at(rows_of(queries, unanswered), request);
     for (Index i = 0; i < unanswered.size(); ++i) densities(unanswered[i]) = rest(i);
-    return {std::move(densities), "uniform",
-            unanswered.size() == queries.rows() ? Guarantee::Exact : Guarantee::Probabilistic};
+    if (unanswered.size() == queries.rows())
+      return {std::move(densities), "exact", Guarantee::Exact};
+    return {std::move(densities), unanswered.empty() ? "uniform" : "uniform+exact",
+            Guarantee::Probabilistic};
   }
 
  private:

@@ -12,6 +12,9 @@ namespace detail {
 template <class Number>
 concept Arithmetic = std::is_arithmetic_v<Number>;
 
+// A namespace of its own, or a kernel would bring all of detail into a user's overload sets.
+namespace radial {
+
 /// What the four standard kernels share. Each is a function of distance / bandwidth, its `shape`,
 /// and can be called on a distance or on two points.
 template <class Derived, Metric DistanceMetric>
@@ -43,6 +46,10 @@ class RadialKernel {
 
   double bandwidth_;
 };
+
+}  // namespace radial
+
+using radial::RadialKernel;
 
 }  // namespace detail
 

@@ -13,9 +13,7 @@ Estimate kernel_sum(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shar
   detail::Link link(communicator, options.max_evaluations, options.progress);
   Estimate result{{}, detail::not_a_number, 0, detail::infinity};
   link.run(result, [&](detail::Provenance& provenance) {
-    if (options.sum_estimator != SumEstimator::Adaptive) {
-      detail::refuse("sum_estimator", "one of the paper's", "Adaptive with MPI");
-    }
+    detail::require_adaptive(options.sum_estimator, "with MPI");
     const detail::ShardedCall<T> call(link, shard, kernel, options, method);
     detail::sharded_sum(link, call.problem, call.shard, nullptr, call.request, provenance, result);
   });

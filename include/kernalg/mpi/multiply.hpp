@@ -20,7 +20,7 @@ Matrix<T> sharded_product(Link& link, const ShardedCall<T>& call, const Matrix<d
   const Matrix<double> placed = placement.inward(link, vectors);
   const Matrix<double> products = ShardedMultiplier<T>(link, call.problem, placement, call.request)
                                       .apply(nullptr, placed, one_sided, call.request, provenance);
-  return narrowed<T>(placement.outward(link, products));
+  return narrowed<Matrix<T>>(placement.outward(link, products), vectors.rows(), vectors.cols());
 }
 
 }  // namespace detail

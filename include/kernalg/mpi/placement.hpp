@@ -8,6 +8,15 @@
 
 namespace kernalg::detail {
 
+/// A share of each rank's points, rounded up, on every rank.
+template <Real T>
+Points<T> shared_sample(Link& link, const PointsView<T>& shard, double share,
+                        const Request& request) {
+  const auto size = static_cast<Index>(std::ceil(share * real(shard.rows())));
+  const Indices picks = random_rows(shard.rows(), size, request.branch(link.rank()).seed);
+  return to_all(link, picks).send(link, rows_of(shard));
+}
+
 /// A copy of the points, dealt afresh so that each rank has an equal number from one part of space.
 /// Memory is then even however the caller's shards were, a clump comes together, and at a narrow
 /// bandwidth most points have all their neighbours on their own rank.
@@ -22,7 +31,7 @@ class Placement {
         cells_(choose_cells(link, kernel, shard, request)),
         route_(link, destinations(link, shard, request.threads)),
         points_(route_.send(link, rows_of(shard), request.threads)),
-        regions_(link, kernel, cells_.boxes(rows_of(points_))) {}
+        regions_(link, kernel, boxes_by_cell(cells_, rows_of(points_), kernel, request.threads)) {}
 
   /// The number of points on all the ranks.
   Index total() const { return total_; }
@@ -46,20 +55,15 @@ class Placement {
                         const Request& request) const {
     const double rate =
         std::min(0.125, real(std::max<Index>(2048, 64 * link.size())) / real(total_));
-    const Indices picks =
-        random_rows(shard_size_, static_cast<Index>(std::ceil(rate * real(shard_size_))),
-                    request.branch(link.rank()).seed);
-    const Points<T> sample = to_all(link, picks).send(link, rows_of(shard));
-    return {sample, kernel, divide_up(sample.rows(), cells_per_rank * link.size()), request.seed};
+    const Points<T> sample = shared_sample(link, shard, rate, request);
+    return {rows_of(sample), kernel, divide_up(sample.rows(), cells_per_rank * link.size()),
+            request.seed};
   }
 
   /// Lines all the points up by cell, and cuts the line into equal runs. So even a cell of
   /// duplicates, which no plane divides, is shared out.
   Array<Indices> destinations(Link& link, const PointsView<T>& shard, int threads) const {
-    Indices cell_of(shard_size_);
-    parallel_ranges(shard_size_, Index{1} << 14, threads, [&](Index first, Index count) {
-      for (Index i = first; i < first + count; ++i) cell_of[i] = cells_.cell_of(rows_of(shard)[i]);
-    });
+    const Indices cell_of = cells_.locate(rows_of(shard), threads);
     const Index cells = cells_.size();
     Array<Indices> members(cells);
     for (Index i = 0; i < shard_size_; ++i) members[cell_of[i]].push_back(i);

@@ -7,11 +7,28 @@
 #include <functional>
 #include <numeric>
 
-#include "kernalg/mpi/cells.hpp"
+#include "kernalg/kde/cells.hpp"
 #include "kernalg/mpi/route.hpp"
+#include "kernalg/tiles/enclose.hpp"
 #include "kernalg/tiles/tiles.hpp"
 
 namespace kernalg::detail {
+
+/// The least box around the points of each cell that has any: a row for each of two corners.
+template <Real T>
+Points<T> boxes_by_cell(const Cells<T>& cells, Rows<T> points, const TileKernel<T>& kernel,
+                        int threads) {
+  const Indices cell_of = cells.locate(points, threads);
+  Array<Indices> members(cells.size());
+  for (Index i = 0; i < points.count; ++i) members[cell_of[i]].push_back(points.number(i));
+  std::erase_if(members, [](const Indices& rows) { return rows.empty(); });
+  Points<T> boxes(2 * members.size(), points.dimensions);
+  parallel_for(members.size(), threads, [&](Index i) {
+    enclose<T>(kernel, {points.data, points.dimensions, members[i].size(), members[i].data()},
+               &boxes(2 * i, 0));
+  });
+  return boxes;
+}
 
 /// A few boxes around each rank's points, known to all. Queries travel to the points, and only to
 /// the ranks whose boxes they can reach.
@@ -118,11 +135,10 @@ class Regions {
   static constexpr Index run_size = 64 * panel_width;
 
   /// A box around each run of queries.
-  static Points<T> hulls_of(Rows<T> queries, int threads) {
+  Points<T> hulls_of(Rows<T> queries, int threads) const {
     Points<T> hulls(2 * divide_up(queries.count, run_size), queries.dimensions);
     parallel_ranges(queries.count, run_size, threads, [&](Index first, Index count) {
-      hulls.middleRows(2 * (first / run_size), 2) =
-          Cells<T>::box_around(queries.slice(first, count));
+      enclose(kernel_, queries.slice(first, count), &hulls(2 * (first / run_size), 0));
     });
     return hulls;
   }
@@ -155,7 +171,7 @@ class Regions {
   }
 
   TileKernel<T> kernel_;
-  Array<Points<T>> boxes_;  // For each rank, as from Cells::boxes.
+  Array<Points<T>> boxes_;  // For each rank, as from boxes_by_cell.
 };
 
 /// The request for one of the ranks whose terms add up to a density. Independent normal errors add

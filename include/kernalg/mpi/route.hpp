@@ -45,12 +45,11 @@ class Route {
   /// The rows that come here, in the order of their ranks.
   template <Real V>
   Points<V> send(Link& link, Rows<V> table, int threads = 1) const {
-    const Rows<V> chosen{table.data, table.dimensions, leaving_.size(), leaving_.data()};
-    Points<V> arrivals = exchange(link, copy_of(chosen, threads), out_, in_);
-    const Index first = in_.starts[link.rank()];
-    for (Index i = 0; i < staying_.size(); ++i) {
-      arrivals.row(first + i) = PointView<V>(table[staying_[i]], table.dimensions);
-    }
+    const auto rows = [&](const Indices& picks) {
+      return Rows<V>{table.data, table.dimensions, picks.size(), picks.data()};
+    };
+    Points<V> arrivals = exchange(link, copy_of(rows(leaving_), threads), out_, in_);
+    copy_rows(rows(staying_), arrivals.data() + in_.starts[link.rank()] * table.dimensions);
     return arrivals;
   }
 
@@ -89,7 +88,7 @@ class Route {
 
   template <Real V>
   static Points<V> exchange(Link& link, const Points<V>& rows, const Runs& out, const Runs& in) {
-    Points<V> received(in.total, rows.cols());
+    auto received = uninitialised<Points<V>>(in.total, rows.cols());
     link.collective([&](MPI_Comm communicator) {
       MPI_Datatype row = MPI_DATATYPE_NULL;
       check_mpi(MPI_Type_contiguous(static_cast<int>(rows.cols()),

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <algorithm>
+#include <functional>
 #include <optional>
 
 #include "kernalg/algebra/multiplier.hpp"

@@ -1,8 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
-#include <utility>
 
 #include "kernalg/algebra/adaptive_sum.hpp"
 #include "kernalg/mpi/sharded_multiplier.hpp"

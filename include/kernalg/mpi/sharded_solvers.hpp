@@ -25,6 +25,11 @@ class ShardedSolvers {
     return std::make_unique<ShardedMultiplier<T>>(*link_, *problem_, *placement_, request);
   }
 
+  /// Every rank gets all of it.
+  Points<T> sample(const PointsView<T>& points, double share, const Request& request) const {
+    return shared_sample(*link_, points, share, request);
+  }
+
   /// The best of the ranks' own searches. A clump on a border only makes it a weaker bound.
   RitzPair search(const PointsView<T>& points, const Request& request) const {
     RitzPair pair;
@@ -37,12 +42,12 @@ class ShardedSolvers {
     return pair;
   }
 
-  RitzPair solve(const PointsView<T>& points, const Vector<double>& start, double tolerance,
-                 const Request& request, const KrylovObserver& observe) const {
+  RitzPair solve(const PointsView<T>& points, const KrylovStart& start, double tolerance,
+                 Index formed_size, const Request& request, const KrylovObserver& observe) const {
     const Index count = team().count(points.rows());
     // Only the whole is ever too large to form. However small, it stays spread out.
-    if (count < placement_->total() || (link_->size() == 1 && count <= max_formed_size<T>)) {
-      return solve_on_one_rank(points, start, tolerance, request);
+    if (count < placement_->total() || (link_->size() == 1 && count <= formed_size)) {
+      return solve_on_one_rank(points, start.vector, tolerance, request);
     }
     Problem<T> exact = *problem_;
     exact.exact = true;
@@ -74,7 +79,8 @@ class ShardedSolvers {
     RitzPair pair;
     Points<double> solved(gathered.rows(), 2);
     if (link_->rank() == 0) {
-      pair = solve_exactly(problem_->kernel, view(gathered), whole_start, tolerance, request);
+      pair = solve_exactly(problem_->kernel, view(gathered), {whole_start}, tolerance,
+                           gathered.rows(), request);
       solved << pair.vector, pair.contenders;
     }
     Points<double> own = Points<double>::Zero(points.rows(), 2);

@@ -10,7 +10,7 @@
 
 namespace kernalg {
 
-struct Bandwidth : Report {
+struct BandwidthEstimate : Report {
   double value = 0;
   double density = 0;  ///< The estimate of the mean entry at that bandwidth.
 };
@@ -101,7 +101,7 @@ K with_bandwidth(const K& kernel, double bandwidth) {
 template <Real T>
 void search_bandwidth(const std::function<Problem<T>(double)>& problem_at, const Input<T>& points,
                       double start, double target, const Request& request, Provenance& provenance,
-                      Bandwidth& result) {
+                      BandwidthEstimate& result) {
   struct Trial {
     double position;
     double miss;
@@ -167,9 +167,11 @@ double scott_bandwidth(const Eigen::DenseBase<Derived>& points) {
 /// A bandwidth at which the mean entry of the kernel matrix, diagonal included, is within a factor
 /// 1 +- epsilon of `density`, with probability 1 - delta. The kernel's own bandwidth is ignored.
 template <class Derived, detail::StandardKernel K, class M = Automatic>
-Bandwidth density_bandwidth(const Eigen::DenseBase<Derived>& points, const K& kernel,
-                            double density, const Options& options = {}, const M& method = {}) {
+BandwidthEstimate density_bandwidth(const Eigen::DenseBase<Derived>& points, const K& kernel,
+                                    double density, const Options& options = {},
+                                    const M& method = {}) {
   using T = typename Derived::Scalar;
+  detail::require_adaptive(options.sum_estimator, "for density_bandwidth");
   const double start = median_bandwidth(points, K::metric, options.seed);
   if (const double least = 1 / detail::real(points.rows()); !(density > least && density < 1)) {
     detail::refuse("density", detail::text(density),
@@ -180,7 +182,7 @@ Bandwidth density_bandwidth(const Eigen::DenseBase<Derived>& points, const K& ke
     return detail::make_problem<T>(detail::with_bandwidth(kernel, bandwidth), points.cols(),
                                    method);
   };
-  Bandwidth result{{}, detail::not_a_number, detail::not_a_number};
+  BandwidthEstimate result{{}, detail::not_a_number, detail::not_a_number};
   call.monitor.run(result, [&](detail::Provenance& provenance) {
     detail::search_bandwidth<T>(problem_at, call.points, start, density, call.request, provenance,
                                 result);

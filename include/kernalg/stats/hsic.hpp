@@ -105,6 +105,7 @@ template <class X, class KernelX, class Y, class KernelY, class M = Automatic>
 Estimate hsic(const Eigen::DenseBase<X>& x, const KernelX& kernel_x, const Eigen::DenseBase<Y>& y,
               const KernelY& kernel_y, const Options& options = {}, const M& method = {}) {
   detail::check_dependence_method<M>();
+  detail::require_adaptive(options.sum_estimator, "for hsic");
   detail::PairedCall<typename X::Scalar> call(x, kernel_x, y, kernel_y, options, method);
   return detail::dependence(call, false);
 }
@@ -116,6 +117,7 @@ Estimate centred_alignment(const Eigen::DenseBase<X>& x, const KernelX& kernel_x
                            const Eigen::DenseBase<Y>& y, const KernelY& kernel_y,
                            const Options& options = {}, const M& method = {}) {
   detail::check_dependence_method<M>();
+  detail::require_adaptive(options.sum_estimator, "for centred_alignment");
   detail::PairedCall<typename X::Scalar> call(x, kernel_x, y, kernel_y, options, method);
   return detail::dependence(call, true);
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <memory>
 #include <optional>
@@ -37,11 +38,10 @@ class KernelDensity {
     const Vector<double> others = shares_of_others();
     return answer(others.size(), [&](const Request& request, detail::Provenance& provenance) {
       std::optional<Densities> own = model_.leave_one_out(request);
-      if (!own)
-        own = detail::DyadicTree<T>::leave_one_out(problem_, detail::view(*copy_), *weights_,
-                                                   request);
+      if (!own) own = detail::leave_one_out(problem_, detail::view(*copy_), *weights_, request);
       provenance.absorb(own->method, own->guarantee);
-      return Vector<double>(own->values.cwiseQuotient(others).cwiseMax(0).cwiseMin(1));
+      return detail::tabulate(
+          others.size(), [&](Index i) { return std::clamp(own->values(i) / others(i), 0.0, 1.0); });
     });
   }
 
@@ -69,9 +69,8 @@ class KernelDensity {
     Request request = request_.branch(0);
     request.monitor = &monitor;
     return detail::reported_product<Values<T>>(
-        monitor, rows, 1, [&](detail::Provenance& provenance) {
-          return Matrix<double>(compute(request, provenance));
-        });
+        monitor, rows, 1,
+        [&](detail::Provenance& provenance) { return compute(request, provenance); });
   }
 
   Vector<double> estimate(const PointsView<T>& rows, const Request& request,
@@ -79,7 +78,8 @@ class KernelDensity {
     const Densities found =
         rows.rows() > 0 ? model_.query(rows, request) : Densities{{}, "exact", Guarantee::Exact};
     provenance.absorb(found.method, found.guarantee);
-    return found.values.cwiseMax(0).cwiseMin(1);
+    return detail::tabulate(rows.rows(),
+                            [&](Index i) { return std::clamp(found.values(i), 0.0, 1.0); });
   }
 
   Values<T> plain_densities(const detail::Input<T>& queries) const {
@@ -116,15 +116,16 @@ class KernelDensity {
     };
     if (const detail::Indices low = below(request.min_density);
         !lent && provenance.guarantee != Guarantee::Exact) {
-      const Matrix<double> sums =
-          detail::cross_sums(problem_.kernel, detail::rows_of(rows, low), sources.rows,
-                             *weights_ / weights_->sum(), detail::exactly(request));
+      const Matrix<double> sums = detail::cross_sums(
+          problem_.kernel, detail::rows_of(rows, low), sources.rows,
+          detail::as_column(detail::divided(*weights_, detail::sum_of(*weights_))),
+          detail::exactly(request));
       for (Index i = 0; i < low.size(); ++i) values(low[i]) = sums(i);
     }
     const detail::Indices tail = below(underflow);
     const Vector<double> tail_logs =
         detail::log_densities(log_kernel_, detail::rows_of(rows, tail), sources, request);
-    values = values.array().log();
+    for (Index i = 0; i < values.size(); ++i) values(i) = std::log(values(i));
     for (Index i = 0; i < tail.size(); ++i) values(tail[i]) = tail_logs(i);
     return values;
   }
@@ -132,19 +133,19 @@ class KernelDensity {
   /// Summed from both ends, since the total less one dominant weight would cancel.
   Vector<double> shares_of_others() const {
     const Vector<double>& weights = *weights_;
-    if ((weights.array() > 0).count() < 2) {
+    if (detail::nonzeros(weights).size() < 2) {
       detail::refuse("the number of points with a positive weight", "1",
                      "at least 2 to leave one out");
     }
     const Index n = weights.size();
-    Vector<double> others = Vector<double>::Zero(n);
+    Vector<double> others = detail::filled(n, 0);
     double before = 0;
     double after = 0;
     for (Index i = 0; i < n; ++i) {
       others(i) += std::exchange(before, before + weights(i));
       others(n - 1 - i) += std::exchange(after, after + weights(n - 1 - i));
     }
-    return others / before;
+    return detail::divided(others, before);
   }
 
   detail::Problem<T> problem_;
@@ -172,7 +173,7 @@ auto make_kde(const Eigen::DenseBase<Derived>& points, const K& kernel,
 template <class Derived, detail::NotPoints K, class M = Automatic>
 auto make_kde(const Eigen::DenseBase<Derived>& points, const K& kernel,
               const KdeOptions& options = {}, const M& method = {}) {
-  return make_kde(points, kernel, Vector<double>::Ones(points.rows()), options, method);
+  return make_kde(points, kernel, detail::filled(points.rows(), 1), options, method);
 }
 
 }  // namespace kernalg

@@ -20,7 +20,7 @@ class KernelPca {
   Matrix<T> scores() const { return pairs_.vectors * roots_.template cast<T>().asDiagonal(); }
 
   /// The coordinates of new points, at n evaluations each. The budget and the callback apply to
-  /// each call afresh. If the fit stopped before it had any components, so does this.
+  /// each call afresh. If the fit stopped short, this has its status.
   template <class Derived>
   Columns<T> transform(const Eigen::DenseBase<Derived>& queries) const {
     return project(detail::checked_queries("queries", queries, kernel_));
@@ -38,8 +38,9 @@ class KernelPca {
         pairs_(std::move(spectrum.pairs)),
         image_means_(std::move(spectrum.image_means)),
         // A component that is only rounding is set to zero, since transform would magnify it.
-        roots_((pairs_.values.array() <= spectrum.rounding / 20)
-                   .select(0.0, pairs_.values.cwiseSqrt())) {}
+        roots_(detail::tabulate(pairs_.values.size(), [&](Index c) {
+          return pairs_.values(c) <= spectrum.rounding / 20 ? 0 : std::sqrt(pairs_.values(c));
+        })) {}
 
   /// The vectors sum to zero, so centring a new point's row of K only subtracts the mean of Kv.
   Columns<T> project(const detail::Input<T>& queries) const {
@@ -51,18 +52,22 @@ class KernelPca {
     detail::Monitor monitor(options_.max_evaluations, options_.progress);
     Request request = request_;
     request.monitor = &monitor;
-    return detail::reported_product<Columns<T>>(
+    auto result = detail::reported_product<Columns<T>>(
         monitor, rows.rows(), roots_.size(), [&](detail::Provenance& provenance) {
           Matrix<double> products =
               detail::exact_product(kernel_, detail::rows_of(points_), &rows,
                                     pairs_.vectors.template cast<double>(), request);
           for (Index c = 0; c < roots_.size(); ++c) {
             const double scale = roots_(c) > 0 ? 1 / roots_(c) : 0;
-            products.col(c) = scale * (products.col(c).array() - image_means_(c));
+            for (Index i = 0; i < products.rows(); ++i) {
+              products(i, c) = scale * (products(i, c) - image_means_(c));
+            }
           }
           provenance.absorb("exact", pairs_.guarantee);
           return products;
         });
+    if (result.status == Status::Complete) result.status = pairs_.status;
+    return result;
   }
 
   detail::TileKernel<T> kernel_;
@@ -80,8 +85,8 @@ auto kernel_pca(const Eigen::DenseBase<Derived>& points, const K& kernel, Index 
                 const Options& options = {}, const M& method = {}) {
   using T = typename Derived::Scalar;
   detail::Call<T> call(points, kernel, options, method);
-  return detail::Access::make<KernelPca<T>>(
-      call, detail::leading_spectrum(call, components, true, std::same_as<M, Automatic>), options);
+  return detail::Access::make<KernelPca<T>>(call, detail::leading_spectrum(call, components, true),
+                                            options);
 }
 
 }  // namespace kernalg

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <functional>
 #include <numbers>
@@ -42,6 +41,7 @@ LogKernel log_kernel(const K& kernel, Index dimensions) {
     } else if constexpr (std::same_as<K, RationalQuadratic>) {
       return -kernel.beta() * (r < 1e100 ? std::log1p(r * r) : 2 * std::log(r));
     } else {
+      static_assert(OneOf<K, Exponential, Laplacian>);
       return -r;
     }
   };

@@ -20,15 +20,17 @@ template <Real T>
 class FactorTiles {
  public:
   /// `tolerance` is the relative error allowed in a kernel value.
-  FactorTiles(const Factor<T>& factor, const Routines<T>& routines, double tolerance)
-      : factor_(&factor),
-        routines_(&routines),
-        d_(factor.dimensions),
-        stride_(round_up(d_, lane_step)),
-        // The expanded form errs by about sqrt(terms in a slab) roundings of the two norms.
-        norm_budget_(tolerance / (4 * std::numeric_limits<T>::epsilon() * factor.slope)) {}
+  void prepare(const Factor<T>& factor, const Routines<T>& routines, double tolerance) {
+    factor_ = &factor;
+    routines_ = &routines;
+    d_ = factor.dimensions;
+    stride_ = round_up(d_, lane_step);
+    // The expanded form errs by about sqrt(terms in a slab) roundings of the two norms.
+    norm_budget_ = tolerance / (4 * std::numeric_limits<T>::epsilon() * factor.slope);
+    unit_ = factor.unit;
+  }
 
-  void load_queries(Rows<T> queries) {
+  KERNALG_OUT_OF_LINE void load_queries(Rows<T> queries) {
     count_ = queries.count;
     queries_.resize(count_);
     if (factor_->of_distance) choose_unit(queries);
@@ -40,7 +42,7 @@ class FactorTiles {
   }
 
   /// At most max_tile_sources of them.
-  void load_sources(Rows<T> sources) {
+  KERNALG_OUT_OF_LINE void load_sources(Rows<T> sources) {
     source_count_ = sources.count;
     point_at(sources, sources_.data(), scaled_sources_);
     if (factor_->of_pair) return;
@@ -66,7 +68,7 @@ class FactorTiles {
   }
 
   /// The values between the loaded sources and the panel that starts at query `first`.
-  void fill(Index first, Index width, Rows<T> upcoming, T* tile) const {
+  KERNALG_OUT_OF_LINE void fill(Index first, Index width, Rows<T> upcoming, T* tile) const {
     if (factor_->of_pair) return fill_by_pairs(first, width, tile);
     DistanceJob<T> work = job(first, width, tile);
     work.upcoming = upcoming;
@@ -76,7 +78,7 @@ class FactorTiles {
 
   /// Upper bounds on the values between the first panel and any point in a box. It unloads the
   /// sources.
-  void bound(const T* low, const T* high, Index width, T* bounds) {
+  KERNALG_OUT_OF_LINE void bound(const T* low, const T* high, Index width, T* bounds) {
     if (!factor_->decreasing) return static_cast<void>(std::fill_n(bounds, width, T{1}));
     const Index corners[] = {0, high - low};
     point_at({low, 1, 2, corners}, sources_.data(), scaled_sources_);
@@ -99,15 +101,15 @@ class FactorTiles {
   void choose_unit(Rows<T> queries) {
     T largest = 0;
     for (Index i = 0; i < queries.count; ++i) {
-      const PointView<T> query(queries[i] + factor_->first_column, d_);
-      largest = std::max(largest, query.cwiseAbs().maxCoeff());
+      const T* const query = queries[i] + factor_->first_column;
+      for (Index k = 0; k < d_; ++k) largest = std::max(largest, std::abs(query[k]));
     }
     const bool tiny = largest >= std::numeric_limits<T>::min() && largest < T{1e-9F};
     unit_ =
         tiny && factor_->profile != nullptr ? std::ldexp(T{1}, -30 - std::ilogb(largest)) : T{1};
   }
 
-  void point_at(Rows<T> rows, const T** pointers, Scratch<T>& scaled) const {
+  KERNALG_OUT_OF_LINE void point_at(Rows<T> rows, const T** pointers, Scratch<T>& scaled) const {
     for (Index i = 0; i < rows.count; ++i) pointers[i] = rows[i] + factor_->first_column;
     if (unit_ == 1) return;
     scaled.resize(rows.count * d_);
@@ -120,19 +122,21 @@ class FactorTiles {
   void find_varying_columns() {
     columns_ = all_indices(d_);
     if (d_ <= min_constant_columns) return;
-    // Summing differences from the first query makes the mean of a constant column exact.
     centre_.assign(stride_, 0);
     constant_.assign(stride_, 0);
     routines_->column_spreads(queries_.data(), count_, d_, centre_.data(), constant_.data());
-    const bool drop =
-        std::count(constant_.begin(), constant_.begin() + d_, T{0}) >= min_constant_columns;
-    if (drop) std::erase_if(columns_, [&](Index k) { return constant_[k] == 0; });
+    Index varying = 0;
     for (Index k = 0; k < d_; ++k) {
-      // A sum that overflowed must not reach the offsets, where 0 would multiply it.
-      const T shift = std::isfinite(centre_[k]) ? centre_[k] / static_cast<T>(count_) : 0;
-      centre_[k] = queries_[0][k] + shift;
-      constant_[k] = drop && constant_[k] == 0 ? 1 : 0;
+      columns_[varying] = k;
+      varying += constant_[k] != 0 ? 1 : 0;
     }
+    const bool drop = d_ - varying >= min_constant_columns;
+    if (drop) {
+      columns_.resize(varying);
+    } else {
+      columns_ = all_indices(d_);
+    }
+    for (T& spread : constant_) spread = drop && spread == 0 ? 1 : 0;
   }
 
   T offsets(const TermRoutines<T>& term, const T* const* points, Index count, T gain, T* out) {
@@ -142,7 +146,7 @@ class FactorTiles {
   }
 
   /// Transposes the queries from `first` on into their panel, repeating the last to fill the lanes.
-  void pack(const T* const* rows, Index first, Scratch<T>& panels) const {
+  KERNALG_OUT_OF_LINE void pack(const T* const* rows, Index first, Scratch<T>& panels) const {
     const Index count = std::min(panel_width, count_ - first);
     const Index width = round_up(count, lane_step);
     // Never empty, even if no column varies: pointers into it are still formed.
@@ -178,7 +182,7 @@ class FactorTiles {
   }
 
   /// Waits until the direct form is needed, which it may never be.
-  void pack_direct() {
+  KERNALG_OUT_OF_LINE void pack_direct() {
     if (std::exchange(direct_packed_, true)) return;
     for (Index first = 0; first < count_; first += panel_width)
       pack(queries_.data() + first, first, direct_panels_);
@@ -197,7 +201,7 @@ class FactorTiles {
         .out = out};
   }
 
-  void apply_kernel(T* tile, Index rows, Index lanes, Index width) const {
+  KERNALG_OUT_OF_LINE void apply_kernel(T* tile, Index rows, Index lanes, Index width) const {
     const T scale = factor_->of_distance ? 1 / unit_ : factor_->scale;
     if (factor_->profile != nullptr) factor_->profile(tile, rows * width, scale, factor_->power);
     if (!factor_->of_distance) return;
@@ -217,12 +221,12 @@ class FactorTiles {
     }
   }
 
-  const Factor<T>* factor_;
-  const Routines<T>* routines_;
-  Index d_;
-  Index stride_;
-  double norm_budget_;
-  T unit_ = factor_->unit;
+  const Factor<T>* factor_ = nullptr;
+  const Routines<T>* routines_ = nullptr;
+  Index d_ = 0;
+  Index stride_ = 0;
+  double norm_budget_ = 0;
+  T unit_ = 1;
 
   Index count_ = 0;
   Array<const T*> queries_;

@@ -7,6 +7,25 @@
 
 namespace kernalg::detail {
 
+/// What a factor's profile takes for one pair; or for a user's PairKernel, its value.
+template <Real T>
+T pair_term(const Factor<T>& factor, const T* x, const T* y) {
+  if (factor.of_pair) return factor.of_pair(x, y);
+  const Index d = factor.dimensions;
+  const T unit = factor.unit;
+  if (factor.metric == Metric::Manhattan) {
+    return add_up<T>(d, [=](Index k) { return std::abs(x[k] - y[k]); }) * unit;
+  }
+  if (!factor.of_distance)
+    return add_up<T>(d, [=](Index k) { return square((x[k] - y[k]) * unit); });
+  // A user's kernel gives no unit to keep the squares in range.
+  T largest = std::numeric_limits<T>::min();
+  for (Index k = 0; k < d; ++k) largest = std::max(largest, std::abs(x[k] - y[k]));
+  T sum = 0;
+  for (Index k = 0; k < d; ++k) sum += square((x[k] - y[k]) / largest);
+  return largest * std::sqrt(sum);
+}
+
 /// values[i] = k(left[i], right[i]), for pairs that share no point and so make no tile: sampled
 /// entries, or one query's own sample. Each costs several times what it would in a tile.
 template <Real T>
@@ -17,7 +36,6 @@ void pair_values(const TileKernel<T>& kernel, Rows<T> left, Rows<T> right, const
   constexpr Index lookahead = 8;
   std::fill_n(values, left.count, T{1});
   for (const Factor<T>& factor : kernel.factors()) {
-    const bool squared = factor.metric == Metric::Euclidean;
     for (Index first = 0; first < left.count; first += run) {
       const Index count = std::min(run, left.count - first);
       T buffer[run] = {};
@@ -25,16 +43,8 @@ void pair_values(const TileKernel<T>& kernel, Rows<T> left, Rows<T> right, const
         const Index ahead = std::min(first + i + lookahead, left.count - 1);
         prefetch(left[ahead]);
         prefetch(right[ahead]);
-        const PointView<T> x(left[first + i] + factor.first_column, factor.dimensions);
-        const PointView<T> y(right[first + i] + factor.first_column, factor.dimensions);
-        if (factor.of_pair) {
-          buffer[i] = factor.of_pair(x.data(), y.data());
-        } else if (!squared) {
-          buffer[i] = (x - y).cwiseAbs().sum() * factor.unit;
-        } else {
-          buffer[i] =
-              factor.of_distance ? (x - y).hypotNorm() : ((x - y) * factor.unit).squaredNorm();
-        }
+        buffer[i] = pair_term(factor, left[first + i] + factor.first_column,
+                              right[first + i] + factor.first_column);
       }
       if (factor.of_distance) {
         factor.of_distance(buffer, count);

@@ -8,57 +8,75 @@
 // Exact sums over blocks of the kernel matrix, on request.threads threads.
 namespace kernalg::detail {
 
-/// For sums that must be good to rounding, whatever error the caller allows.
-inline Request exactly(Request request) {
-  return with_accuracy(request, 0, request.delta);
-}
-
 /// Weight vectors as the tiles take them: in T, padded, and each scaled by a power of 2 to below
 /// 1, so that any that fit in double fit in float.
 template <Real T>
 class TileWeights {
  public:
-  explicit TileWeights(const Matrix<double>& weights)
-      : values_(Matrix<T>::Zero(weights.rows() + lane_step, weights.cols())),
-        exponents_(weights.cols()) {
-    for (Index c = 0; c < weights.cols(); ++c) {
-      if (weights.rows() > 0) std::frexp(weights.col(c).cwiseAbs().maxCoeff(), &exponents_[c]);
-      exponents_[c] = std::clamp(exponents_[c], -1000, 1000);
-      values_.col(c).head(weights.rows()) =
-          (weights.col(c) * std::ldexp(1.0, -exponents_[c])).template cast<T>();
+  TileWeights(Span weights, Index columns)
+      : stride_(weights.size / std::max<Index>(columns, 1) + lane_step),
+        values_(stride_ * columns, 0),
+        exponents_(columns) {
+    const Index rows = stride_ - lane_step;
+    for (Index c = 0; c < columns; ++c) {
+      const Span column = weights.slice(c * rows, rows);
+      int exponent = 0;
+      std::frexp(range_of(column).magnitude(), &exponent);
+      exponents_[c] = exponent = std::clamp(exponent, -1000, 1000);
+      const double scale = std::ldexp(1.0, -exponent);
+      for (Index i = 0; i < rows; ++i) values_[c * stride_ + i] = static_cast<T>(column(i) * scale);
     }
   }
 
-  Index cols() const { return values_.cols(); }
-  const T* at(Index row, Index column) const { return &values_(row, column); }
+  Index cols() const { return exponents_.size(); }
+  const T* at(Index row, Index column) const { return &values_[column * stride_ + row]; }
   void unscale(Matrix<double>& sums) const {
-    for (Index c = 0; c < cols(); ++c) sums.col(c) *= std::ldexp(1.0, exponents_[c]);
+    double* sum = sums.data();
+    for (const Index exponent : exponents_) {
+      const double scale = std::ldexp(1.0, static_cast<int>(exponent));
+      for (Index i = 0; i < sums.rows(); ++i) *sum++ *= scale;
+    }
   }
 
  private:
-  Matrix<T> values_;
-  Array<int> exponents_;
+  Index stride_;
+  Scratch<T> values_;
+  Indices exponents_;
 };
 
-/// K(queries, sources) w for at most a panel of sources. It is they that go along the lanes, since
+/// Adds the top `count` rows of `part` to those of `sums` from `first` on.
+inline void add_rows_to(Matrix<double>& sums, Index first, const Matrix<double>& part,
+                        Index count) {
+  for (Index c = 0; c < part.cols(); ++c)
+    add_to(&sums(first, c), column_of(part, c).slice(0, count));
+}
+
+/// K(queries, sources) w for a few hundred sources. It is they that go along the lanes, since
 /// packing the queries would cost more than all their entries.
 template <Real T>
 Vector<double> sums_over_few(const TileKernel<T>& kernel, Rows<T> queries, Rows<T> sources,
                              const Vector<double>& weights, const Request& request) {
-  const TileWeights<T> scaled(weights);
-  Matrix<double> sums = Matrix<double>::Zero(queries.count, 1);
-  parallel_ranges(queries.count, 4096, request.threads, [&](Index first, Index count) {
+  const TileWeights<T> scaled(weights, 1);
+  Matrix<double> sums = filled(queries.count, 1, 0);
+  const Index group = Tiles<T>::group_size(kernel.dimensions());
+  const Index step = std::clamp<Index>(divide_up(queries.count, 8), 512, 4096);
+  parallel_ranges(queries.count, step, request.threads, [&](Index first, Index count) {
     Scratch<T> parts(max_tile_sources * lane_step, 0);
     Tiles<T> tiles(kernel, request);
-    tiles.load(sources);
-    tiles.sweep(queries.slice(first, count), Pairs::All, [&](const Tile<T>& tile) {
-      kernel.routines().add_columns(tile.values, tile.width, tile.sources, scaled.at(0, 0),
-                                    parts.data());
-      kernel.routines().fold_columns(parts.data(), tile.sources, &sums(first + tile.first_source));
-    });
+    for (Index start = 0; start < sources.count; start += group) {
+      const Index size = std::min(group, sources.count - start);
+      tiles.load(sources.slice(start, size));
+      tiles.sweep(queries.slice(first, count), Pairs::All, [&](const Tile<T>& tile) {
+        kernel.routines().add_columns(tile.values, tile.width, tile.sources,
+                                      scaled.at(start + tile.first_query, 0), parts.data());
+        if (tile.first_query + tile.queries < size) return;
+        kernel.routines().fold_columns(parts.data(), tile.sources,
+                                       &sums(first + tile.first_source));
+      });
+    }
   });
   scaled.unscale(sums);
-  return sums;
+  return as_vector(sums);
 }
 
 /// K(queries, sources) times each column of `weights`.
@@ -66,7 +84,7 @@ template <Real T>
 Matrix<double> cross_sums(const TileKernel<T>& kernel, Rows<T> queries, Rows<T> sources,
                           const Matrix<double>& weights, const Request& request,
                           Pairs pairs = Pairs::All) {
-  const TileWeights<T> scaled(weights);
+  const TileWeights<T> scaled(weights, weights.cols());
   const Index group = Tiles<T>::group_size(kernel.dimensions());
   const Index groups = divide_up(queries.count, group);
   // With few queries, the sources are split too, so that every thread has work.
@@ -74,12 +92,13 @@ Matrix<double> cross_sums(const TileKernel<T>& kernel, Rows<T> queries, Rows<T> 
   const Index parts = std::clamp<Index>(sources.count / 4096, 1,
                                         divide_up(enough_tasks, std::max<Index>(groups, 1)));
   const Index part_size = divide_up(sources.count, parts);
-  Array<Matrix<double>> sums(parts, Matrix<double>(queries.count, weights.cols()));
+  Array<Matrix<double>> sums(parts);
+  for (Matrix<double>& part : sums) part = filled(queries.count, weights.cols(), 0);
   parallel_for(groups * parts, request.threads, [&](Index task) {
     const Index first = task / parts * group;
     const Index count = std::min(group, queries.count - first);
     const Index first_source = task % parts * part_size;
-    Matrix<double> own = Matrix<double>::Zero(round_up(count, lane_step), weights.cols());
+    Matrix<double> own = filled(round_up(count, lane_step), weights.cols(), 0);
     Tiles<T> tiles(kernel, request);
     tiles.load(queries.slice(first, count));
     const Rows<T> part =
@@ -91,55 +110,48 @@ Matrix<double> cross_sums(const TileKernel<T>& kernel, Rows<T> queries, Rows<T> 
                                    &own(tile.first_query, c));
       }
     });
-    sums[task % parts].middleRows(first, count) = own.topRows(count);
+    add_rows_to(sums[task % parts], first, own, count);
   });
-  for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
+  for (Index part = 1; part < parts; ++part) add_to(sums[0].data(), sums[part]);
   scaled.unscale(sums[0]);
   return std::move(sums[0]);
 }
 
-/// Adds the entries above the diagonal in rows [first, last) and columns [from, to) to the sums of
-/// both their row and their column.
+/// The entries above the diagonal in `count` rows from `first`, and in the columns [from, to). Adds
+/// them to their rows of `sums`, and to their columns in `by_column`, which starts at `from`.
 template <Real T>
-void add_both_ways(const TileKernel<T>& kernel, Rows<T> points, const TileWeights<T>& weights,
-                   Index first, Index last, Index from, Index to, const Request& request,
-                   Matrix<double>& sums) {
-  const Routines<T>& routines = kernel.routines();
-  const Index group = Tiles<T>::group_size(kernel.dimensions());
+void add_both_ways(Tiles<T>& tiles, Rows<T> points, const TileWeights<T>& weights, Index first,
+                   Index count, Index from, Index to, Matrix<double>& sums,
+                   Matrix<double>& by_column) {
+  const Routines<T>& routines = tiles.routines();
   constexpr Index parts_size = max_tile_sources * lane_step;
   Scratch<T> parts(parts_size * weights.cols(), 0);
-  Tiles<T> tiles(kernel, request);
-  for (; first < last; first += group) {
-    const Index count = std::min(group, last - first);
-    const Index start = std::max(from, first);
-    Matrix<double> own = Matrix<double>::Zero(round_up(count, lane_step), weights.cols());
-    Matrix<T> lane_weights = Matrix<T>::Zero(own.rows(), own.cols());
-    for (Index c = 0; c < own.cols(); ++c)
-      std::copy_n(weights.at(first, c), count, &lane_weights(0, c));
+  Matrix<double> own = filled(round_up(count, lane_step), weights.cols(), 0);
+  const Index start = std::max(from, first);
 
-    // Summing across lanes is slow, so it waits until a run of sources has met every panel.
-    Index run_start = start;
-    Index run_size = 0;
-    const auto fold = [&] {
-      for (Index c = 0; c < own.cols(); ++c) {
-        routines.fold_columns(&parts[c * parts_size], run_size, &sums(run_start, c));
-      }
-    };
-    tiles.load(points.slice(first, count));
-    tiles.sweep(points.slice(start, to - start), Pairs::Upper, [&](const Tile<T>& tile) {
-      if (tile.first_query == 0) fold();
-      run_start = start + tile.first_source;
-      run_size = tile.sources;
-      for (Index c = 0; c < own.cols(); ++c) {
-        routines.add_rows(tile.values, tile.width, run_size, weights.at(run_start, c),
-                          &own(tile.first_query, c));
-        routines.add_columns(tile.values, tile.width, run_size, &lane_weights(tile.first_query, c),
-                             &parts[c * parts_size]);
-      }
-    });
-    fold();
-    sums.middleRows(first, count) += own.topRows(count);
-  }
+  // Summing across lanes is slow, so it waits until a run of sources has met every panel.
+  Index run_start = start;
+  Index run_size = 0;
+  const auto fold = [&] {
+    for (Index c = 0; c < own.cols(); ++c) {
+      routines.fold_columns(&parts[c * parts_size], run_size, &by_column(run_start - from, c));
+    }
+  };
+  tiles.load(points.slice(first, count));
+  tiles.sweep(points.slice(start, to - start), Pairs::Upper, [&](const Tile<T>& tile) {
+    if (tile.first_query == 0 && run_size > 0) fold();
+    run_start = start + tile.first_source;
+    run_size = tile.sources;
+    for (Index c = 0; c < own.cols(); ++c) {
+      routines.add_rows(tile.values, tile.width, run_size, weights.at(run_start, c),
+                        &own(tile.first_query, c));
+      // Only the last panel has lanes to spare, and the weights there are zero.
+      routines.add_columns(tile.values, tile.width, run_size,
+                           weights.at(first + tile.first_query, c), &parts[c * parts_size]);
+    }
+  });
+  fold();
+  add_rows_to(sums, first, own, count);
 }
 
 /// (K - I) times each column of `weights`, computing each symmetric pair once. The points are a
@@ -148,28 +160,30 @@ template <Real T>
 Matrix<double> off_diagonal_sums(const TileKernel<T>& kernel, Rows<T> points,
                                  const Matrix<double>& weights, const Request& request) {
   const Index n = points.count;
-  const TileWeights<T> scaled(weights);
-  Matrix<double> sums = Matrix<double>::Zero(n, weights.cols());
-  // A round pairs the blocks whose numbers have one sum modulo their count. No two of its tasks
-  // touch the same rows, so there are no locks, and every sum is added up in one fixed order.
-  const Index blocks =
-      n <= 1024 ? 1 : round_up(std::max(std::min<Index>(n / 768, 16), n / 4096), 4);
-  const auto edge = [&](Index block) {
-    return std::min(n, round_up(block * n / blocks, panel_width));
-  };
-  for (Index round = 0; round < blocks; ++round) {
-    Indices leaders;
-    for (Index a = 0; a < blocks; ++a) {
-      // Diagonal blocks are half the work, so they go last.
-      const Index b = (round + blocks - a) % blocks;
-      if (a <= b) leaders.insert(a == b ? leaders.end() : leaders.begin(), a);
-    }
-    parallel_for(leaders.size(), request.threads, [&](Index task) {
-      const Index a = leaders[task];
-      const Index b = (round + blocks - a) % blocks;
-      add_both_ways(kernel, points, scaled, edge(a), edge(a + 1), edge(b), edge(b + 1), request,
-                    sums);
+  const Index vectors = std::max<Index>(1, weights.cols());
+  const TileWeights<T> scaled(weights, weights.cols());
+  Matrix<double> sums = filled(n, weights.cols(), 0);
+  // Groups of rows are dealt in turn to the tasks. Each task sums its columns apart, so there are
+  // no locks, and every sum is added up in one fixed order. Taking the columns in bands keeps those
+  // sums to about 16 MB.
+  const Index tasks =
+      n <= 1024 ? 1
+                : std::min(std::max<Index>(4, n / 1024), std::clamp<Index>(512 / vectors, 8, 64));
+  const Index group = std::min(Tiles<T>::group_size(kernel.dimensions()),
+                               round_up(divide_up(n, tasks == 1 ? 1 : 2 * tasks), panel_width));
+  const Index band = round_up(std::max<Index>(4096, (Index{1} << 21) / tasks / vectors), group);
+  Array<Matrix<double>> by_column(tasks);
+  for (Index from = 0; from < n; from += band) {
+    const Index to = std::min(n, from + band);
+    parallel_for(tasks, request.threads, [&](Index task) {
+      by_column[task] = filled(to - from, weights.cols(), 0);
+      Tiles<T> tiles(kernel, request);
+      for (Index first = task * group; first < to; first += tasks * group) {
+        add_both_ways(tiles, points, scaled, first, std::min(group, n - first), from, to, sums,
+                      by_column[task]);
+      }
     });
+    for (const Matrix<double>& part : by_column) add_rows_to(sums, from, part, to - from);
   }
   scaled.unscale(sums);
   return sums;
@@ -180,8 +194,8 @@ Matrix<double> off_diagonal_sums(const TileKernel<T>& kernel, Rows<T> points,
 template <Real T>
 Matrix<T> kernel_block(const TileKernel<T>& kernel, Rows<T> queries, Rows<T> sources,
                        const Request& request, Pairs pairs = Pairs::All) {
-  Matrix<T> block(queries.count, sources.count);
-  if (pairs == Pairs::Upper) block.setZero();
+  auto block = uninitialised<Matrix<T>>(queries.count, sources.count);
+  if (pairs == Pairs::Upper) std::fill_n(block.data(), block.size(), T{0});
   const Index group = std::min<Index>(Tiles<T>::group_size(kernel.dimensions()), 256);
   parallel_ranges(queries.count, group, request.threads, [&](Index first, Index count) {
     Tiles<T> tiles(kernel, request);
@@ -193,21 +207,6 @@ Matrix<T> kernel_block(const TileKernel<T>& kernel, Rows<T> queries, Rows<T> sou
       }
     });
   });
-  return block;
-}
-
-/// The principal submatrix on a run of rows, computing each symmetric pair once.
-template <Real T>
-Matrix<T> principal_block(const TileKernel<T>& kernel, Rows<T> points, const Request& request) {
-  Matrix<T> block = kernel_block(kernel, points, points, request, Pairs::Upper);
-  parallel_ranges(points.count, lane_step, points.count > 512 ? request.threads : 1,
-                  [&](Index first, Index count) {
-                    for (Index i = first; i < points.count; ++i) {
-                      for (Index j = first; j < std::min(i, first + count); ++j)
-                        block(i, j) = block(j, i);
-                    }
-                  });
-  block.diagonal().setOnes();
   return block;
 }
 

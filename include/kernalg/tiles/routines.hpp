@@ -78,8 +78,10 @@ struct Routines {
   void (*fold_columns)(T* parts, Index count, double* sums);
   /// The largest a[i] * b[i].
   T (*largest_product)(const T* a, const T* b, Index width);
-  /// Adds each point's difference from the first to `sums`, and its magnitude to `spreads`.
-  void (*column_spreads)(const T* const* points, Index count, Index dimensions, T* sums,
+  /// Each column's least and greatest value. Results for columns are padded as in an OffsetJob.
+  void (*column_ranges)(const T* const* points, Index count, Index dimensions, T* low, T* high);
+  /// Each column's mean, and its mean distance from that. A constant column's are exact.
+  void (*column_spreads)(const T* const* points, Index count, Index dimensions, T* means,
                          T* spreads);
 };
 

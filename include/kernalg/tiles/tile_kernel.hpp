@@ -56,7 +56,9 @@ class TileKernel {
   const Array<Factor<T>>& factors() const { return factors_; }
   /// Whether the distance to a box bounds the kernel there.
   bool bounded_by_boxes() const {
-    return std::ranges::any_of(factors_, [](const Factor<T>& f) { return f.decreasing; });
+    bool any = false;
+    for (const Factor<T>& factor : factors_) any = any || factor.decreasing;
+    return any;
   }
   /// Beyond this magnitude an overflow could change a kernel value.
   double largest_coordinate() const { return largest_coordinate_; }
@@ -98,6 +100,7 @@ class TileKernel {
       // So heavy a tail is not yet zero where the squared distance overflows.
       if (kernel.beta() < 1) limit_squares(std::min(h, 1.0) / static_cast<double>(factor.unit));
     } else {
+      static_assert(OneOf<K, Gaussian, Exponential, Laplacian>);
       constexpr Shape shape = std::same_as<K, Exponential> ? Shape::ExpOfRoot : Shape::Exp;
       const double rate = std::same_as<K, Gaussian> ? 0.5 / (h * h) : 1 / h;
       factor.profile = Target::template profile_of<T, shape>;
@@ -131,8 +134,8 @@ class TileKernel {
   double choose_unit(double bandwidth, Factor<T>& factor) {
     if (bandwidth < min_magnitude<T> || bandwidth > 1 / min_magnitude<T>) {
       refuse("bandwidth", text(bandwidth),
-             "between " + text(min_magnitude<T>) + " and " + text(1 / min_magnitude<T>) +
-                 for_scalar<T>());
+             words({"between ", text(min_magnitude<T>), " and ", text(1 / min_magnitude<T>),
+                    for_scalar<T>()}));
     }
     if (std::abs(std::ilogb(bandwidth)) <= 20) return bandwidth;
     const double unit = std::ldexp(1.0, -std::ilogb(bandwidth));
@@ -168,7 +171,7 @@ class TileKernel {
 template <Real T, class Derived>
 Input<T> checked_input(std::string name, const Eigen::DenseBase<Derived>& points,
                        const TileKernel<T>& kernel) {
-  if (points.rows() < 1) refuse("the number of rows of " + name, "0", "at least 1");
+  if (points.rows() < 1) refuse(words({"the number of rows of ", name}), "0", "at least 1");
   Input<T> input(std::move(name), points, kernel.largest_coordinate());
   const Points<T> first = input.gather(Indices(1, 0));
   for (const Factor<T>& factor : kernel.factors()) {

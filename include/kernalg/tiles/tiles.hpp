@@ -38,12 +38,17 @@ class Tiles {
       : kernel_(&kernel),
         request_(request),
         values_(max_tile_sources * panel_width, 0),
-        other_values_(kernel.factors().size() > 1 ? values_.size() : 0, 0) {
+        other_values_(kernel.factors().size() > 1 ? values_.size() : 0, 0),
+        factors_(kernel.factors().size()) {
     // Typical errors are a tenth of this bound, and of either sign.
     const double tolerance = std::max(2 * min_epsilon<T>, request.epsilon / 50);
-    for (const Factor<T>& factor : kernel.factors())
-      factors_.emplace_back(factor, kernel.routines(), tolerance);
+    for (Index f = 0; f < factors_.size(); ++f) {
+      factors_[f].prepare(kernel.factors()[f], kernel.routines(), tolerance);
+    }
   }
+  Tiles(const Tiles&) = delete;
+  Tiles& operator=(const Tiles&) = delete;
+  KERNALG_OUT_OF_LINE ~Tiles() = default;
 
   /// The most queries whose panels stay in the L2 cache.
   static Index group_size(Index dimensions) {
@@ -105,13 +110,13 @@ class Tiles {
  private:
   static constexpr Index count_interval = Index{1} << 18;
 
-  Rows<T> start_run(Rows<T> sources, Index first) {
+  KERNALG_OUT_OF_LINE Rows<T> start_run(Rows<T> sources, Index first) {
     const Rows<T> run = sources.slice(first, std::min(max_tile_sources, sources.count - first));
     const Index end = first + run.count;
     const Rows<T> next = sources.slice(end, std::min(max_tile_sources, sources.count - end));
-    // The hardware cannot foresee picked rows. Short ones are asked for at once, and long ones bit
-    // by bit as the distances are computed.
-    if (sources.picks != nullptr && sources.dimensions * Index{sizeof(T)} > 512) {
+    // The hardware cannot foresee picked rows, and stops reading a run ahead while the distances
+    // are computed. Long rows are asked for bit by bit meanwhile, and short picks at once.
+    if (sources.dimensions * Index{sizeof(T)} > (sources.picks != nullptr ? 512 : 128)) {
       upcoming_ = next;
     } else if (sources.picks != nullptr) {
       for (Index j = 0; j < next.count; ++j) {
@@ -122,7 +127,7 @@ class Tiles {
     return run;
   }
 
-  Tile<T> fill(Index first, Rows<T> run, Index first_source, Pairs pairs) {
+  KERNALG_OUT_OF_LINE Tile<T> fill(Index first, Rows<T> run, Index first_source, Pairs pairs) {
     const Index count = std::min(panel_width, queries_.count - first);
     const Index width = round_up(count, lane_step);
     const Tile<T> tile{values_.data(), width, first, count, first_source, run.count};
@@ -147,8 +152,14 @@ class Tiles {
     fill_one(factors_[0], values);
     for (Index f = 1; f < factors_.size(); ++f) {
       fill_one(factors_[f], other_values_.data());
-      Eigen::Map<Vector<T>>(values, size).array() *=
-          Eigen::Map<Vector<T>>(other_values_.data(), size).array();
+      multiply_entries(values, other_values_.data(), size);
+    }
+  }
+
+  /// In steps of a fixed length, which compilers vectorise at -O2.
+  static void multiply_entries(T* __restrict values, const T* __restrict factors, Index size) {
+    for (Index i = 0; i < size; i += lane_step) {
+      for (Index k = 0; k < lane_step; ++k) values[i + k] *= factors[i + k];
     }
   }
 

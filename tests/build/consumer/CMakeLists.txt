@@ -3,7 +3,7 @@ cmake_minimum_required(VERSION 3.21)
 project(consumer LANGUAGES CXX)
 
 if(HOW STREQUAL "find_package")
-  find_package(kernalg 0.1 REQUIRED OPTIONAL_COMPONENTS mpi)
+  find_package(kernalg 1.0 REQUIRED OPTIONAL_COMPONENTS mpi)
   find_package(MPI QUIET COMPONENTS CXX)
   if(MPI_CXX_FOUND AND NOT TARGET kernalg::mpi)
     message(FATAL_ERROR "MPI is installed, but the package defines no kernalg::mpi")

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <functional>
 #include <utility>
 
@@ -74,7 +73,8 @@ class BlockKrylov {
       if (observe) observe(pairs_);
       const Vector<S> old_values = pairs_.values;
       const double old_excess = residual_excess(goal_.residual_share);
-      if (residual_excess(0) <= 1) return true;
+      // A random start has small residuals merely because it barely meets the vectors.
+      if (step > 1 && residual_excess(0) <= 1) return true;
       if (basis_.cols() >= max_blocks * width_) restart(2 * width_);
       const Matrix<S> block = orthonormalised(pairs_.residuals);
       if (block.cols() == 0) return !noisy || old_excess <= 1;

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "kernalg/algebra/multiplier.hpp"
@@ -25,7 +24,9 @@ class HeavySupport {
         goal_(goal),
         request_(request),
         inside_(points.rows(), 0) {
-    const Request rough = with_accuracy(request.branch(0), 0.25, 0.05);
+    // Centring brings the row sums into the values, to first order.
+    const double accuracy = goal.centred ? std::min(0.25, 2 * goal.epsilon) : 0.25;
+    const Request rough = with_accuracy(request.branch(0), accuracy, 0.05);
     row_sums_ = Multiplier<T>(problem, points, rough)
                     .entrywise(nullptr, Vector<double>::Ones(points.rows()), 1, rough, provenance);
   }
@@ -130,6 +131,12 @@ class HeavySupport {
       start.row(support_[i]) = vectors_.row(i);
       i = support_[i];
     }
+    Vector<S> totals = row_sums_;
+    if (goal_.centred) {  // These rows' sums weigh most, so they must be exact.
+      const Matrix<S> own = cross_sums(*kernel_, rows_of(points_, rows), rows_of(points_),
+                                       filled(points_.rows(), 1, 1), exactly(request_));
+      for (Index i = 0; i < rows.size(); ++i) totals(rows[i]) = own(i);
+    }
     // On the other rows a vector is zero or, once centred, a small constant; and the product with
     // a constant is the row sums.
     const auto product = [&](const Matrix<S>& block) -> Matrix<S> {
@@ -137,7 +144,7 @@ class HeavySupport {
       const Matrix<S> raised = picked_rows(block, rows).rowwise() - level.transpose();
       Matrix<S> sums =
           cross_sums(*kernel_, rows_of(points_), rows_of(points_, rows), raised, exactly(request_));
-      for (Index c = 0; c < sums.cols(); ++c) sums.col(c) += level(c) * row_sums_;
+      for (Index c = 0; c < sums.cols(); ++c) sums.col(c) += level(c) * totals;
       return sums;
     };
     return BlockKrylov<S>(std::move(start), goal_, product, request_).take_pairs();

@@ -19,12 +19,10 @@ namespace kernalg::detail {
 template <Real T, Real S = double>
 class SpectrumSolver {
  public:
-  /// `own_products` allows products that bypass the method, as only Automatic does.
   SpectrumSolver(const Problem<T>& problem, const PointsView<T>& points, Index count, bool centred,
-                 bool own_products, const Request& request)
+                 const Request& request)
       : problem_(&problem),
         points_(points),
-        own_products_(own_products),
         request_(request),
         // A residual r leaves an error of about r^2 in the value.
         goal_{count, centred, request.epsilon, std::sqrt(request.epsilon / 2), min_epsilon<T>} {
@@ -46,7 +44,7 @@ class SpectrumSolver {
     if (solve_low_rank(provenance)) return;
     if (sample_needed(estimates_(goal_.count - 1)) > real(n) / 8) {
       if (HeavySupport<T, S>(*problem_, points_, goal_, next_request(), provenance).solve(best_)) {
-        return provenance.absorb("heavy-rows", Guarantee::Empirical);
+        return provenance.absorb("heavy-support", Guarantee::Empirical);
       }
     }
     const bool covered = sample_until_covered();
@@ -54,7 +52,7 @@ class SpectrumSolver {
         covered || best_.values.size() == 0 ? known_->leading(goal_.width()) : best_.vectors;
     if (!covered) start = blurred(std::move(start));
     provenance.absorb("block-krylov", Guarantee::Empirical);
-    if (own_products_ && covered) return refine_by_thinning(std::move(start));
+    if (problem_->automatic && covered) return refine_by_thinning(std::move(start));
     refine_by_method(std::move(start), provenance);
   }
 
@@ -193,7 +191,6 @@ class SpectrumSolver {
 
   const Problem<T>* problem_;
   PointsView<T> points_;
-  bool own_products_;
   Request request_;
   SpectrumGoal goal_;
   Index stages_ = 0;

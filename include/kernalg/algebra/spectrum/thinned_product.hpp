@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 
 #include "kernalg/algebra/spectrum/low_rank.hpp"
 

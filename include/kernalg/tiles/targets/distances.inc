@@ -41,20 +41,22 @@ KERNALG_INLINE void distance_block(const DistanceJob<T>& job, Index source, Inde
       for (Index v = 0; v < Vectors; ++v) sums[r][v] = add_term<T, Kind>(sums[r][v], q[v], x);
     }
   }
-  T* const out = job.out + source * width + lane;
+  T* out = job.out + source * width + lane;
   if (first != 0 || job.query_offsets != nullptr) {
     const T* base = first != 0 ? out : job.query_offsets + lane;
     const Index stride = first != 0 ? width : 0;
     KERNALG_UNROLL
-    for (Index r = 0; r < source_step; ++r) {
+    for (Index r = 0; r < source_step; ++r, base += stride) {
+      KERNALG_KEEP(base);
       KERNALG_UNROLL
-      for (Index v = 0; v < Vectors; ++v) sums[r][v] += load(base + r * stride + v * lanes<T>);
+      for (Index v = 0; v < Vectors; ++v) sums[r][v] += load(base + v * lanes<T>);
     }
   }
   KERNALG_UNROLL
-  for (Index r = 0; r < source_step; ++r) {
+  for (Index r = 0; r < source_step; ++r, out += width) {
+    KERNALG_KEEP(out);
     KERNALG_UNROLL
-    for (Index v = 0; v < Vectors; ++v) store(out + r * width + v * lanes<T>, sums[r][v]);
+    for (Index v = 0; v < Vectors; ++v) store(out + v * lanes<T>, sums[r][v]);
   }
 }
 
@@ -108,13 +110,36 @@ KERNALG_INLINE Pack<T> load_part(const T* row, Index k, Index size) {
 }
 
 template <Real T>
-void column_spreads(const T* const* points, Index count, Index dimensions, T* sums, T* spreads) {
-  for (Index i = 1; i < count; ++i) {
-    for (Index k = 0; k < dimensions; k += lanes<T>) {
-      const Pack<T> y = load_part(points[i], k, dimensions) - load_part(points[0], k, dimensions);
-      store(sums + k, load(sums + k) + y);
-      store(spreads + k, load(spreads + k) + magnitude<T>(y));
+void column_ranges(const T* const* points, Index count, Index dimensions, T* low, T* high) {
+  for (Index k = 0; k < dimensions; k += lanes<T>) {
+    Pack<T> least = load_part(points[0], k, dimensions);
+    Pack<T> most = least;
+    for (Index i = 1; i < count; ++i) {
+      const Pack<T> x = load_part(points[i], k, dimensions);
+      least = smaller(least, x);
+      most = larger(most, x);
     }
+    store(low + k, least);
+    store(high + k, most);
+  }
+}
+
+template <Real T>
+void column_spreads(const T* const* points, Index count, Index dimensions, T* means, T* spreads) {
+  const Pack<T> share = splat(1 / static_cast<T>(count));  // Taken first, so that no sum overflows.
+  for (Index k = 0; k < dimensions; k += lanes<T>) {
+    const Pack<T> first = load_part(points[0], k, dimensions);
+    Pack<T> sum = splat(T{0});
+    for (Index i = 1; i < count; ++i) {
+      sum = multiply_add(Pack<T>(load_part(points[i], k, dimensions) - first), share, sum);
+    }
+    const Pack<T> mean = first + sum;
+    sum = splat(T{0});
+    for (Index i = 0; i < count; ++i) {
+      sum = multiply_add(magnitude<T>(load_part(points[i], k, dimensions) - mean), share, sum);
+    }
+    store(means + k, mean);
+    store(spreads + k, sum);
   }
 }
 

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+// Hints to the machine. None changes a result.
+namespace kernalg::detail {
+
+/// Asks for a cache line that will be read soon.
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address, 0, 2);
+#endif
+}
+
+/// For a large block that has not been written yet. In 4 KB pages, faulting it in and then reading
+/// it at random can take longer than the arithmetic on it.
+inline void prefer_huge_pages([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t page = std::size_t{2} << 20U;
+  if (bytes < 2 * page) return;
+  const std::size_t head = (page - reinterpret_cast<std::uintptr_t>(block) % page) % page;
+  madvise(static_cast<char*>(block) + head, (bytes - head) / page * page, MADV_HUGEPAGE);
+#endif
+}
+
+}  // namespace kernalg::detail
