@@ -196,27 +196,32 @@ void small(const Suite& /*suite*/) {
                              {6000, 3},
                              {20'000, 3},
                              {2000, 50},
-                             {6000, 50}}) {
+                             {6000, 50},
+                             {12'000, 50}}) {
     const Points x = (data::normal(n, d, 1) / std::sqrt(d)).cast<float>();
     const Eigen::VectorXd v = data::uniform(n, 1, 2);
     std::array<double, 4> worst{};
-    for (const auto& [bandwidth, e] : {std::pair{0.15, 0.01}, {0.3, 1e-3}, {1.0, 1e-4}}) {
+    for (const auto& [bandwidth, e] :
+         {std::pair{0.03, 0.01}, {0.15, 0.01}, {0.3, 1e-3}, {1.0, 1e-4}}) {
       const kernalg::Gaussian k{bandwidth};
-      const auto times = [&, &x = x, epsilon = e, runs = n > 2000 ? 2 : 15](const auto& method) {
-        return std::array{
-            bench::best_seconds(runs,
-                                [&] { kernalg::kernel_sum(x, k, {.epsilon = epsilon}, method); }),
-            bench::best_seconds(
-                runs, [&] { kernalg::top_eigenpair(x, k, {.epsilon = epsilon}, method); }),
-            bench::best_seconds(runs,
-                                [&] { kernalg::multiply(x, k, v, {.epsilon = epsilon}, method); }),
-            bench::best_seconds(
-                runs, [&] { kernalg::make_kde(x, k, {.epsilon = epsilon}, method).query(x); })};
+      // The two take turns, so that a spell of outside load falls on both.
+      const auto ratio = [&, runs = n > 2000 ? 5 : 25](const auto& call) {
+        double chosen = kernalg::detail::infinity;
+        double exact = chosen;
+        for (int run = 0; run < runs; ++run) {
+          chosen = std::min(chosen, bench::seconds([&] { call(kernalg::Automatic{}); }));
+          exact = std::min(exact, bench::seconds([&] { call(kernalg::Exact{}); }));
+        }
+        return chosen / exact;
       };
-      const auto chosen = times(kernalg::Automatic{});
-      const auto exact = times(kernalg::Exact{});
-      for (std::size_t i = 0; i < worst.size(); ++i)
-        worst[i] = std::max(worst[i], chosen[i] / exact[i]);
+      const kernalg::Options options{.epsilon = e};
+      const kernalg::KdeOptions kde_options{.epsilon = e};
+      const std::array ratios{
+          ratio([&](auto method) { kernalg::kernel_sum(x, k, options, method); }),
+          ratio([&](auto method) { kernalg::top_eigenpair(x, k, options, method); }),
+          ratio([&](auto method) { kernalg::multiply(x, k, v, options, method); }),
+          ratio([&](auto method) { kernalg::make_kde(x, k, kde_options, method).query(x); })};
+      for (std::size_t i = 0; i < worst.size(); ++i) worst[i] = std::max(worst[i], ratios[i]);
     }
     std::printf("| %td | %td | %.2f | %.2f | %.2f | %.2f |\n", n, d, worst[0], worst[1], worst[2],
                 worst[3]);

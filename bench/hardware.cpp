@@ -19,7 +19,7 @@ using detail::InstructionSet;
 using kernalg::Index;
 
 constexpr int threads = 2;
-constexpr int repetitions = 3;
+constexpr int repetitions = 7;
 
 // Every column varies, so the tiles can skip none of the work that they are credited with.
 template <class T>
@@ -82,6 +82,22 @@ std::function<double()> exact_pass(const K& kernel, Index d, InstructionSet set,
   };
 }
 
+// The tiles' innermost loop alone, on data that stays in the L1 cache. No product can beat it.
+double run_register_tiles() {
+  constexpr Index depth = 64;
+  constexpr Index columns = 24;
+  constexpr Index calls = 2000;
+  constexpr Index tasks = Index{8} * threads;
+  const kernalg::Matrix<float> right = uniform_points<float>(depth, columns);
+  detail::parallel_for(tasks, threads, [&](Index) {
+    detail::PanelProduct<float> product(depth, columns);
+    product.left(detail::panel_width, depth) = uniform_points<float>(detail::panel_width, depth);
+    for (Index call = 0; call < calls; ++call)
+      benchmark::DoNotOptimize(product.times(right, 0).data());
+  });
+  return detail::real(tasks * calls * detail::panel_width * depth * columns);
+}
+
 template <class K>
 void add_tiles(const std::string& kernel_name, const K& kernel, Index d,
                std::vector<Ratio>& ratios) {
@@ -118,7 +134,7 @@ void add_threads(const std::string& name, const Call& call, std::vector<Ratio>& 
 }
 
 void add_main_calls(std::vector<Ratio>& ratios) {
-  static const auto points = uniform_points<float>(30'000, 8);
+  static const auto points = uniform_points<float>(50'000, 8);
   static const Eigen::VectorXf vector = points.col(0);
   static const kernalg::Gaussian kernel{0.1};
   const auto sum = [](int count) {
@@ -157,6 +173,8 @@ int main(int argc, char** argv) {
 
   std::vector<Ratio> ratios;
   const std::string peak = measure("peak", [] { return bench::run_multiply_adds(threads); });
+  ratios.push_back({"the innermost loop alone, in L1: share of peak",
+                    measure("innermost loop", run_register_tiles), peak, 100, "%"});
   for (const Index d : {3, 54, 784}) {
     // Bandwidths near the typical distance: r^2 is about d / 6, and the L1 distance d / 3.
     add_tiles("Gaussian", kernalg::Gaussian{std::sqrt(detail::real(d) / 12)}, d, ratios);

@@ -77,7 +77,8 @@ PEERS_EXPORT const char* weighted_sums(const Problem* problem, const Table* quer
 PEERS_EXPORT const char* densities(const Problem* problem, const Table* queries, double epsilon,
                                    float* out) {
   return guarded(problem, [&](const auto& points, const auto& kernel) {
-    const auto kde = kernalg::make_kde(points, kernel, {.epsilon = epsilon});
+    const auto kde = kernalg::make_kde(points, kernel, {.epsilon = epsilon},
+                                       kernalg::Automatic{.expected_queries = queries->rows});
     Output(out, queries->rows) = kde.query(queries->matrix()).values;
   });
 }

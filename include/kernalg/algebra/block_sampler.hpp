@@ -42,7 +42,10 @@ class BlockSampler {
 
   /// The weights are at most 1; null means all 1.
   BlockSampler(const Problem<T>& problem, const Input<T>& points, const Vector<double>* weights)
-      : summer_(problem, points.rows()), points_(&points), weights_(weights) {}
+      : summer_(problem, points.rows()),
+        kernel_(&problem.kernel),
+        points_(&points),
+        weights_(weights) {}
 
   /// The blocks numbered [first, first + count). `request` holds the accuracy for the KDE.
   BlockTotals sample(const Deal& deal, Index first, Index count, const Request& request,
@@ -54,11 +57,16 @@ class BlockSampler {
       return totals;
     }
     const Index step =
-        std::max<Index>(divide_up(count, 4096), static_cast<Index>(256 / deal.size()) + 1);
+        std::clamp<Index>(count / 32, 1 + static_cast<Index>(256 / deal.size()), 1024);
     Array<BlockTotals> parts(divide_up(count, step));
     parallel_ranges(count, step, request.threads, [&](Index start, Index size) {
-      for (Index b = start; b < start + size; ++b)
-        parts[start / step] += by_tiles(deal.block(first + b), request);
+      Tiles<T> tiles(*kernel_, request);
+      BlockTotals own;
+      for (Index b = first + start; b < first + start + size; ++b) {
+        const Indices picks = deal.block(b);
+        own += summer_.by_tiles(tiles, rows_of(points_->gather(picks)), weights_of(picks), request);
+      }
+      parts[start / step] = own;
     });
     for (const BlockTotals& part : parts) totals += part;
     provenance.absorb("exact", Guarantee::Exact);
@@ -76,11 +84,6 @@ class BlockSampler {
     return weights_ != nullptr ? entries_of(*weights_, picks) : filled(picks.size(), 1);
   }
 
-  BlockTotals by_tiles(const Indices& picks, const Request& request) const {
-    const Points<T> block = points_->gather(picks);
-    return summer_.by_tiles(rows_of(block), weights_of(picks), request);
-  }
-
   BlockTotals by_kde(Indices picks, const Request& request, Provenance& provenance) const {
     std::sort(picks.begin(), picks.end());  // A mapped file is read front to back.
     const Points<T> block = points_->gather(picks, request.threads);
@@ -88,6 +91,7 @@ class BlockSampler {
   }
 
   BlockSummer<T> summer_;
+  const TileKernel<T>* kernel_;
   const Input<T>* points_;
   const Vector<double>* weights_;
 };

@@ -16,9 +16,11 @@ namespace kernalg::detail {
 KERNALG_OUT_OF_LINE inline void run_tasks(Index count, [[maybe_unused]] int threads,
                                           void (*task)(const void*, Index), const void* context) {
 #ifdef _OPENMP
-  // More threads than this only risk the runtime aborting when it cannot start them.
-  const Index most = std::max(64, omp_get_num_procs());
-  const Index wanted = threads > 0 ? std::min<Index>(threads, most) : omp_get_max_threads();
+  // More threads than this only risk the runtime aborting when it cannot start them. Counting the
+  // processors is a system call, which small jobs must not pay for.
+  const Index wanted = threads > 64  ? std::min(threads, std::max(64, omp_get_num_procs()))
+                       : threads > 0 ? threads
+                                     : omp_get_max_threads();
   if (const auto team = static_cast<int>(std::min(wanted, count)); team > 1) {
     // No exception may leave an OpenMP region. The lowest task's is kept: the one that a single
     // thread would have met.

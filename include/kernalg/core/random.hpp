@@ -51,40 +51,46 @@ class Random {
 };
 
 /// A random order of [0, count) in constant memory, so that sampling without replacement needs no
-/// array of all the indices. A Feistel network permutes the enclosing power of 2; applying it
-/// again until the image is in range restricts it to [0, count).
+/// array of all the indices. A Feistel network permutes a slightly larger table, of rows by
+/// columns; applying it again until the image is in range restricts it to [0, count).
 class Permutation {
  public:
   Permutation(Index count, std::uint64_t seed) : count_(static_cast<std::uint64_t>(count)) {
-    // Halves of under 4 bits mix poorly.
-    const auto bits = std::max(8U, static_cast<unsigned>(std::bit_width(count_ - 1)));
-    low_bits_ = bits / 2;
-    high_mask_ = (std::uint64_t{1} << (bits - low_bits_)) - 1;
+    // Sides of under 16 mix poorly.
+    column_bits_ = std::max(4U, static_cast<unsigned>(std::bit_width(count_)) / 2);
+    rows_ = std::max<std::uint64_t>(16, (count_ >> column_bits_) + 1);
     Random random(seed);
     for (auto& key : keys_) key = random.bits();
   }
 
   Index operator()(Index position) const {
-    const std::uint64_t low_mask = (std::uint64_t{1} << low_bits_) - 1;
+    const std::uint64_t column_mask = (std::uint64_t{1} << column_bits_) - 1;
     auto x = static_cast<std::uint64_t>(position);
     do {
-      std::uint64_t low = x & low_mask;
-      std::uint64_t high = x >> low_bits_;
+      std::uint64_t column = x & column_mask;
+      std::uint64_t row = x >> column_bits_;
       for (std::size_t round = 0; round < keys_.size(); round += 2) {
-        high ^= mix(low + keys_[round]) & high_mask_;
-        low ^= mix(high + keys_[round + 1]) & low_mask;
+        row += (scatter(column + keys_[round]) * rows_) >> 32U;
+        row = std::min(row, row - rows_);  // Modulo rows_, since a negative difference wraps.
+        column ^= scatter(row + keys_[round + 1]) & column_mask;
       }
-      x = (high << low_bits_) | low;
+      x = (row << column_bits_) | column;
     } while (x >= count_);
     return static_cast<Index>(x);
   }
 
  private:
+  /// 32 bits, for less than `mix` costs.
+  static std::uint64_t scatter(std::uint64_t x) {
+    x *= golden_step;
+    return ((x ^ (x >> 32U)) * golden_step) >> 32U;
+  }
+
   std::uint64_t count_;
-  std::uint64_t high_mask_ = 0;
-  unsigned low_bits_ = 0;
-  // With the usual four rounds, neighbours meet in a block too unevenly from seed to seed.
-  std::array<std::uint64_t, 8> keys_{};
+  std::uint64_t rows_ = 0;
+  unsigned column_bits_ = 0;
+  // With the usual four rounds, neighbours meet in a block too often, and too unevenly.
+  std::array<std::uint64_t, 6> keys_{};
 };
 
 /// The z that a standard normal exceeds in magnitude with probability delta.

@@ -50,12 +50,17 @@ template <Real T>
 void copy_rows(Rows<T> rows, T* out) {
   constexpr Index lookahead = 8;
   const Index d = rows.dimensions;
+  if (rows.picks == nullptr) return static_cast<void>(std::copy_n(rows.data, rows.count * d, out));
   for (Index i = 0; i < rows.count; ++i) {
-    if (rows.picks != nullptr && i + lookahead < rows.count) {
+    if (i + lookahead < rows.count) {
       const T* const next = rows[i + lookahead];
       for (Index k = 0; k < std::min<Index>(d, 64); k += Index{64 / sizeof(T)}) prefetch(next + k);
     }
-    std::copy_n(rows[i], d, out + i * d);
+    if (d > 4) {
+      std::copy_n(rows[i], d, out + i * d);
+    } else {  // A call to memmove would cost more than the row.
+      for (Index k = 0; k < 4; ++k) out[i * d + std::min(k, d - 1)] = rows[i][std::min(k, d - 1)];
+    }
   }
 }
 

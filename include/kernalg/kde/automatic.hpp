@@ -13,6 +13,7 @@ namespace detail {
 
 /// The share of the exact sum's cost that a tree is likely to need, from a small block of the
 /// matrix. It saves by pruning if most entries are negligible, and by sampling if they are alike.
+/// It is infinite where neither can possibly help.
 template <Real T>
 double pilot_share(const TileKernel<T>& kernel, Rows<T> points, const Request& request) {
   const Indices picks = random_rows(points.count, 256, request.seed);
@@ -26,19 +27,24 @@ double pilot_share(const TileKernel<T>& kernel, Rows<T> points, const Request& r
   const double tolerance = request.epsilon * density;
   const double variance = dot(entries, entries) / real(entries.size()) - square(mean);
   const double samples = std::max(4 / tolerance, 8 * variance / square(tolerance));
-  const double by_sampling = 4 * samples / real(points.count);
-  if (!kernel.bounded_by_boxes()) return by_sampling;
-  // Boxes fit loosely in many dimensions: there a point must be much further off to be pruned.
-  const double looseness = std::max(1.0, real(points.dimensions) / 3);
-  const double least = std::pow(tolerance, looseness);
-  if (least < std::numeric_limits<T>::min()) return by_sampling;  // The entries cannot tell.
-  double near = 0;
-  for (const double entry : Span(entries)) near += entry > least ? 1 : 0;
-  return std::min(by_sampling, 0.1 + 3 * near / real(block.size()));
+  // Strata take much of the variance away in few dimensions.
+  const double d = real(points.dimensions);
+  const double by_sampling = 4 * samples / real(points.count) * std::clamp(d / 32, 0.25, 1.0);
+  const auto share_above = [&](double least) {
+    return add_up(entries.size(), [&](Index i) { return entries(i) > least ? 1.0 : 0.0; }) /
+           real(entries.size());
+  };
+  if (by_sampling > 20 && share_above(tolerance) > 0.9) return infinity;
+  // Boxes fit loosely in many dimensions: there a point must be much further off to be pruned, and
+  // entries that underflow cannot tell whether it is.
+  const double prunable = std::pow(tolerance, std::max(1.0, d / 3));
+  if (!kernel.bounded_by_boxes() || prunable < std::numeric_limits<T>::min()) return by_sampling;
+  return std::min(by_sampling, 0.1 + 3 * share_above(prunable));
 }
 
 /// Whether a tree is worth building for `queries` queries, or for the points themselves if 0. One
-/// that is cheap beside the exact sum always is, since it falls back on that sum by itself.
+/// that is cheap beside the exact sum gets the benefit of the doubt, since it falls back on that
+/// sum by itself.
 template <Real T>
 bool tree_pays(const TileKernel<T>& kernel, Rows<T> points, Index queries, const Request& request) {
   const Index n = points.count;
@@ -46,8 +52,9 @@ bool tree_pays(const TileKernel<T>& kernel, Rows<T> points, Index queries, const
   const CostModel costs(kernel);
   const double exact = queries > 0 ? costs.block(queries, n) : costs.triangle(n);
   const double build = real(n) * costs.index(n) / exact;
-  if (build < 0.1) return true;
-  return build < 0.33 && build + pilot_share(kernel, points, request) < 0.7;
+  if (build < 0.03 || build > 0.33) return build < 0.03;
+  const double share = pilot_share(kernel, points, request);
+  return build < 0.1 ? share < infinity : build + share < 0.7;
 }
 
 /// Holds one of the two models.

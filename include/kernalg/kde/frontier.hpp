@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <utility>
 
 #include "kernalg/kde/cost_model.hpp"
@@ -91,8 +92,9 @@ class Frontier {
     Index at = 0;
     double passed = 0;
     for (Index cell = 0; real(cell) < cells; ++cell) {
-      const double a = random.uniform();
-      const double b = random.uniform();
+      const std::uint64_t bits = random.bits();  // 32 for each draw are plenty within a cell.
+      const double a = real(static_cast<std::uint32_t>(bits)) * 0x1p-32;
+      const double b = real(static_cast<std::uint32_t>(bits >> 32U)) * 0x1p-32;
       for (const double draw : {std::min(a, b), std::max(a, b)}) {
         const double position = (real(cell) + draw) * cell_length;
         while (at + 1 < strata_.size() && position >= passed + strata_[at].samples) {
@@ -140,7 +142,7 @@ class Frontier {
   };
 
   // In samples.
-  static constexpr double box_pair_cost = 3;
+  static constexpr double box_pair_cost = 2.5;
   // A leaf is summed once its sample would be this share of it: it then has no variance, and is
   // not drawn again in later rounds.
   static constexpr double exact_share = 0.3;

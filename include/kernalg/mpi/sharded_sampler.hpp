@@ -118,11 +118,15 @@ class ShardedSampler {
       return summer_.by_kde(view(rows.points), rows.weights, request.branch(first), provenance);
     }
     Array<BlockTotals> parts(last - first);
-    parallel_for(parts.size(), request.threads, [&](Index b) {
-      const Index size = edges[b + 1] - edges[b];
-      parts[b] = summer_.by_tiles(rows_of(rows.points).slice(edges[b], size),
-                                  rows.weights.segment(edges[b], size), request);
-    });
+    parallel_ranges(
+        parts.size(), divide_up(parts.size(), 32), request.threads, [&](Index start, Index count) {
+          Tiles<T> tiles(problem_->kernel, request);
+          for (Index b = start; b < start + count; ++b) {
+            const Index size = edges[b + 1] - edges[b];
+            parts[b] = summer_.by_tiles(tiles, rows_of(rows.points).slice(edges[b], size),
+                                        Span(rows.weights).slice(edges[b], size), request);
+          }
+        });
     BlockTotals totals;
     for (const BlockTotals& part : parts) totals += part;
     provenance.absorb("exact", Guarantee::Exact);

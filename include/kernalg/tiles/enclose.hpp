@@ -11,17 +11,14 @@ template <Real T>
 void enclose(const TileKernel<T>& kernel, Rows<T> points, T* corners) {
   constexpr Index run = 64;
   const Index d = points.dimensions;
-  Scratch<T> low(round_up(d, lane_step));
-  Scratch<T> high(low.size());
-  const T* rows[run + 2] = {corners, corners + d};
+  const T* rows[run + 2];
+  rows[0] = corners;
+  rows[1] = corners + d;
   for (Index first = 0; first < points.count; first += run) {
     const Index count = std::min(run, points.count - first);
     for (Index i = 0; i < count; ++i) rows[2 + i] = points[first + i];
     const Index skipped = first == 0 ? 2 : 0;  // Later runs take in the box so far.
-    kernel.routines().column_ranges(rows + skipped, count + 2 - skipped, d, low.data(),
-                                    high.data());
-    std::copy_n(low.data(), d, corners);
-    std::copy_n(high.data(), d, corners + d);
+    kernel.routines().column_ranges(rows + skipped, count + 2 - skipped, d, corners, corners + d);
   }
 }
 

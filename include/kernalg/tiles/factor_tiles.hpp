@@ -110,7 +110,8 @@ class FactorTiles {
   }
 
   KERNALG_OUT_OF_LINE void point_at(Rows<T> rows, const T** pointers, Scratch<T>& scaled) const {
-    for (Index i = 0; i < rows.count; ++i) pointers[i] = rows[i] + factor_->first_column;
+    rows.data += factor_->first_column;
+    for (Index i = 0; i < rows.count; ++i) pointers[i] = rows[i];
     if (unit_ == 1) return;
     scaled.resize(rows.count * d_);
     for (Index i = 0; i < rows.count; ++i) {
@@ -120,7 +121,7 @@ class FactorTiles {
   }
 
   void find_varying_columns() {
-    columns_ = all_indices(d_);
+    if (columns_.size() < d_) columns_ = all_indices(d_);
     if (d_ <= min_constant_columns) return;
     centre_.assign(stride_, 0);
     constant_.assign(stride_, 0);

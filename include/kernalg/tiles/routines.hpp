@@ -78,9 +78,10 @@ struct Routines {
   void (*fold_columns)(T* parts, Index count, double* sums);
   /// The largest a[i] * b[i].
   T (*largest_product)(const T* a, const T* b, Index width);
-  /// Each column's least and greatest value. Results for columns are padded as in an OffsetJob.
+  /// Each column's least and greatest value. The results may be two of the points.
   void (*column_ranges)(const T* const* points, Index count, Index dimensions, T* low, T* high);
-  /// Each column's mean, and its mean distance from that. A constant column's are exact.
+  /// Each column's mean, and its mean distance from that. A constant column's are exact. Both are
+  /// padded as in an OffsetJob.
   void (*column_spreads)(const T* const* points, Index count, Index dimensions, T* means,
                          T* spreads);
 };

@@ -139,10 +139,12 @@ class Tiles {
     const T* const begin = queries_[first];
     const T* const end = begin + count * run.dimensions;
     if (run.picks == nullptr && run[0] >= end) return tile;
+    const Index start = (run.data - begin) / run.dimensions;  // The lane of the data's row 0.
     for (Index j = 0; j < run.count; ++j) {
       if (run[j] >= end || (pairs == Pairs::Distinct && run[j] < begin)) continue;
-      const Index lane = std::max<Index>(run[j] - begin, 0) / run.dimensions;
-      std::fill_n(&tile(lane, j), pairs == Pairs::Upper ? count - lane : 1, T{0});
+      const Index lane = std::max<Index>(start + run.number(j), 0);
+      tile(lane, j) = 0;
+      if (pairs == Pairs::Upper) std::fill_n(&tile(lane, j), count - lane, T{0});
     }
     return tile;
   }

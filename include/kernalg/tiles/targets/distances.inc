@@ -119,8 +119,18 @@ void column_ranges(const T* const* points, Index count, Index dimensions, T* low
       least = smaller(least, x);
       most = larger(most, x);
     }
-    store(low + k, least);
-    store(high + k, most);
+    if (k + lanes<T> <= dimensions) {
+      store(low + k, least);
+      store(high + k, most);
+      continue;
+    }
+    T corners[2][lanes<T>];
+    store(corners[0], least);
+    store(corners[1], most);
+    for (Index i = 0; i < dimensions - k; ++i) {
+      low[k + i] = corners[0][i];
+      high[k + i] = corners[1][i];
+    }
   }
 }
 
