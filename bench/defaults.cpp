@@ -74,7 +74,7 @@ void eigen(const Suite& suite) {
           time += bench::seconds([&] { top = kernalg::top_eigenpair(x, kernel, {.seed = seed}); }) /
                   seeds;
           // The quotient needs only the rows where the vector is not zero.
-          const Eigen::VectorXd z = top.vector.cast<double>();
+          const kernalg::Vector<double> z = top.vector.cast<double>();
           const auto rows = kernalg::detail::nonzeros(z);
           const auto support = kernalg::detail::copy_of(
               kernalg::detail::rows_of(kernalg::PointsView<float>(x.data(), x.rows(), x.cols()),

@@ -98,8 +98,7 @@ Measurement measure_sum(Index n, Index d, unsigned sum_seeds) {
 void sum_table(Index largest) {
   std::printf(
       "The sum of the lower-bound input at epsilon = %g; means over 4, 2 and 1 seeds. An exponent "
-      "is the "
-      "growth from the smallest n.\n\n"
+      "is the growth from the smallest n.\n\n"
       "| d | n | rows read | exponent | seconds | exponent | peak MB | worst error | misses |\n"
       "|---|---|---|---|---|---|---|---|---|\n",
       sum_epsilon);
@@ -158,7 +157,7 @@ void eigenpair_table(Index largest) {
       "includes the points.\n\n"
       "| bandwidth | n | value / n | evaluations a point | seconds | growth | peak MB | growth |\n"
       "|---|---|---|---|---|---|---|---|");
-  for (const double bandwidth : {2.0, 8.0}) {
+  for (const double bandwidth : {1.0, 2.0, 8.0}) {
     Measurement first;
     for (const Index n : {largest / 10, largest}) {
       const Measurement now = in_own_process([&] { return measure_eigenpair(n, bandwidth); });

@@ -143,20 +143,21 @@ class AdaptivePower {
     }
   }
 
+  /// Where the sample shows that only exact products will do, this also turns to those.
   std::optional<RitzPair> by_sample() {
     if (!problem_->automatic) return std::nullopt;
-    auto [pair, needs_every_column] =
-        solve_by_sample(problem_->kernel, active(), solvers_, fresh());
+    SampleOutcome outcome = solve_by_sample(problem_->kernel, active(), solvers_, fresh());
     // A tree may still save something, but on few points not enough to repay the search for it.
     const CostModel costs(problem_->kernel);
-    if (needs_every_column && in_play_ == total_ &&
+    if (outcome.needs_every_column && in_play_ == total_ &&
         4 * real(total_) * costs.index(total_) > 0.3 * costs.triangle(total_)) {
       exact_ = true;
     }
-    if (!pair) return std::nullopt;
-    provenance_->absorb("nystrom", Guarantee::Empirical);
-    publish(pair->value, scattered(pair->vector, rows_, points_.rows()));
-    return std::move(pair);
+    if (outcome.pair) {
+      provenance_->absorb("nystrom", Guarantee::Empirical);
+      publish(outcome.pair->value, scattered(outcome.pair->vector, rows_, points_.rows()));
+    }
+    return std::move(outcome.pair);
   }
 
   /// Step 3.
@@ -219,7 +220,9 @@ class AdaptivePower {
       if (pair.exact) return;
     }
     const Vector<double> heavy = narrow_to(pair.vector);
-    if (formed()) return static_cast<void>(solve({heavy}));
+    const double spent = team_.max(real(request_.monitor->evaluations()));
+    if (formed() && square(real(in_play_)) / 2 <= 2 * spent)
+      return static_cast<void>(solve({heavy}));
     best_->vector = scattered(team_.normalised(heavy), rows_, points_.rows());
     const Request request = with_accuracy(fresh(), request_.epsilon / 2, request_.delta);
     best_->value = solvers_.quotient(active(), entries_of(best_->vector, rows_), request);

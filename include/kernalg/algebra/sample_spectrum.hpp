@@ -60,7 +60,7 @@ class SampleSpectrum {
     if (value_ < 1) return 100 / std::max(value_, 1e-3);
     // To second order, u loses at most noise / gap of the quotient on average. At worst all of that
     // is along one vector, and so varies like the square of a normal.
-    const double allowed = request_.epsilon / 2 / square(normal_quantile(request_.delta));
+    const double allowed = 0.4 * request_.epsilon / square(normal_quantile(request_.delta));
     // The gap must also be real. A rival's value varies at most as a count of points does, and u's
     // own may be the luckiest of as many as fit in the sample.
     const double rival = square(normal_quantile(request_.delta / 10)) / value_;

@@ -11,7 +11,7 @@
 namespace kernalg::detail {
 
 struct SampleOutcome {
-  std::optional<RitzPair> pair = {};  ///< Its value is rough.
+  std::optional<RitzPair> pair = {};  ///< Its value is rough, and a tie has been ruled out.
   /// Whether the matrix is dense and epsilon so small that no sample of its columns saves much.
   bool needs_every_column = false;
 };
@@ -46,7 +46,7 @@ SampleOutcome solve_by_sample(const TileKernel<T>& kernel, const PointsView<T>& 
     if (wanted <= real(sample.size())) {
       const Vector<double> vector = team.normalised(sample.extended(rows_of(points)));
       const double value = 1 + team.max(sample.value()) * n / real(sample.size());
-      return {RitzPair{value, vector, vector, team.max(sample.gap()), false}};
+      return {RitzPair{.value = value, .vector = vector, .contenders = vector, .exact = false}};
     }
     // A small sample's gap is mostly noise, so it gets the benefit of the doubt.
     const double hopeful_gap = std::min(1.0, sample.gap() + 1.2 / std::sqrt(1 + sample.value()));

@@ -29,6 +29,7 @@ KERNALG_INLINE void distance_block(const DistanceJob<T>& job, Index source, Inde
     for (Index v = 0; v < Vectors; ++v) sums[r][v] = start;
   }
   const T* panel = job.panel + first * width + lane;
+  KERNALG_UNROLL_TWICE
   for (const Index* column = job.columns + first; column != job.columns + last; ++column) {
     Pack<T> q[Vectors];
     KERNALG_UNROLL

@@ -16,11 +16,13 @@
 #define KERNALG_VECTOR_EXTENSIONS
 #define KERNALG_INLINE inline __attribute__((always_inline))
 #define KERNALG_UNROLL _Pragma("GCC unroll 16")
+#define KERNALG_UNROLL_TWICE _Pragma("GCC unroll 2")
 // Keeps a running pointer as it is. GCC would make an address of each offset, and spill them all.
 #define KERNALG_KEEP(pointer) __asm__("" : "+r"(pointer))
 #else
 #define KERNALG_INLINE inline
 #define KERNALG_UNROLL
+#define KERNALG_UNROLL_TWICE
 #define KERNALG_KEEP(pointer)
 #endif
 
