@@ -51,6 +51,8 @@ class BestRates : public benchmark::BenchmarkReporter {
 std::string measure(const std::string& name, const std::function<double()>& job) {
   benchmark::RegisterBenchmark(name.c_str(),
                                [job](benchmark::State& state) {
+                                 // An idle virtual processor can take many milliseconds to wake.
+                                 bench::run_multiply_adds(threads);
                                  for ([[maybe_unused]] auto _ : state)
                                    state.counters["work"] = job();
                                })

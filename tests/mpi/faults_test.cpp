@@ -141,6 +141,22 @@ TEST_CASE("A cancellation on one rank, or the budget, stops all") {
   check_stop(options, Status::Cancelled);
 }
 
+TEST_CASE("Ranks that would take different routes to the eigenpair agree on one, or refuse") {
+  const Gaussian wide{2};
+  const double truth =
+      mpi::top_eigenpair(world::comm(), own_points(), wide, {}, kernalg::Exact{}).value;
+  const kernalg::Options uneven{.memory_limit = world::is_last() ? 100'000U : 0U};
+  CHECK(mpi::top_eigenpair(world::comm(), own_points(), wide, uneven).value ==
+        Approx(truth).epsilon(0.01));
+  if (world::size() == 1) return;
+  const auto mixed = [&] {
+    return world::is_last()
+               ? mpi::top_eigenpair(world::comm(), own_points(), wide)
+               : mpi::top_eigenpair(world::comm(), own_points(), wide, {}, kernalg::NearField{});
+  };
+  CHECK_THROWS_WITH(mixed(), Contains("the kernel or the method"));
+}
+
 TEST_CASE("A cancelled eigenpair is one unit vector over all the ranks") {
   const int last = GENERATE(1, 2, 3);
   kernalg::Options options;

@@ -52,8 +52,22 @@ class BlockSampler {
                      Provenance& provenance) const {
     BlockTotals totals;
     if (deal.size() > max_dense_size) {
-      for (Index b = first; b < first + count; ++b)
-        totals += by_kde(deal.block(b), request.branch(b), provenance);
+      // Whole blocks keep threads busier than the stages of one do, while they are small enough to
+      // hold several at once. Either way the result is the same.
+      const Index threads = thread_count(request.threads);
+      const bool light = deal.size() * real(points_->cols() * threads) * sizeof(T) <= 0x1p24;
+      const Index side_by_side = light ? count - count % threads : 0;
+      Array<BlockTotals> parts(count);
+      Array<Provenance> methods(count);
+      const auto sum = [&](Index i, const Request& own) {
+        parts[i] = by_kde(deal.block(first + i), own.branch(first + i), methods[i]);
+      };
+      parallel_for(side_by_side, request.threads, [&](Index i) { sum(i, on_one_thread(request)); });
+      for (Index i = 0; i < count; ++i) {
+        if (i >= side_by_side) sum(i, request);
+        totals += parts[i];
+        provenance.absorb(methods[i].method, methods[i].guarantee);
+      }
       return totals;
     }
     const Index step =

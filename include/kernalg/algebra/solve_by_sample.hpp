@@ -32,8 +32,8 @@ SampleOutcome solve_by_sample(const TileKernel<T>& kernel, const PointsView<T>& 
   const double affordable =
       n * std::sqrt(share * costs.pair() / (costs.pair() + 16 * costs.stored_pair()));
   const double most = std::floor(std::min({affordable, n / 2, real(max_formed_size<T>)}));
-  if (most < first_size || StoredTiles<T>::memory(static_cast<Index>(most)) > request.memory_limit)
-    return {};
+  const bool too_large = StoredTiles<T>::memory(static_cast<Index>(most)) > request.memory_limit;
+  if (most < first_size || team.any(too_large)) return {};
 
   for (double size = first_size;;) {
     const Request own = request.branch(static_cast<Index>(size));

@@ -12,16 +12,23 @@
 
 namespace kernalg::detail {
 
+/// The threads that a request for this many gets; 0 asks for all.
+inline Index thread_count([[maybe_unused]] int threads) {
+#ifdef _OPENMP
+  if (threads <= 0) return omp_get_max_threads();
+  // Far more than there are processors only risk the runtime aborting when it cannot start them.
+  // Counting those is a system call, which small jobs must not pay for.
+  return threads <= 64 ? threads : std::min(threads, std::max(64, omp_get_num_procs()));
+#else
+  return 1;
+#endif
+}
+
 /// Calls task(context, i) for each i below count. Not a template, so it is compiled once.
 KERNALG_OUT_OF_LINE inline void run_tasks(Index count, [[maybe_unused]] int threads,
                                           void (*task)(const void*, Index), const void* context) {
 #ifdef _OPENMP
-  // More threads than this only risk the runtime aborting when it cannot start them. Counting the
-  // processors is a system call, which small jobs must not pay for.
-  const Index wanted = threads > 64  ? std::min(threads, std::max(64, omp_get_num_procs()))
-                       : threads > 0 ? threads
-                                     : omp_get_max_threads();
-  if (const auto team = static_cast<int>(std::min(wanted, count)); team > 1) {
+  if (const auto team = static_cast<int>(std::min(thread_count(threads), count)); team > 1) {
     // No exception may leave an OpenMP region. The lowest task's is kept: the one that a single
     // thread would have met.
     std::atomic<Index> next = 0;

@@ -163,6 +163,7 @@ Matrix<double> off_diagonal_sums(const TileKernel<T>& kernel, Rows<T> points,
   const Index vectors = std::max<Index>(1, weights.cols());
   const TileWeights<T> scaled(weights, weights.cols());
   Matrix<double> sums = filled(n, weights.cols(), 0);
+  if (n == 0) return sums;
   // Groups of rows are dealt in turn to the tasks. Each task sums its columns apart, so there are
   // no locks, and every sum is added up in one fixed order. Taking the columns in bands keeps those
   // sums to about 16 MB.
