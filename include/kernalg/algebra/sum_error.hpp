@@ -19,6 +19,7 @@ class SumError {
         by_rows_(std::max(0.0, totals.variances - totals.pair_variances) / real(blocks) *
                  deal.size()),
         sum_(sum),
+        off_diagonal_(totals.estimates / real(blocks)),
         mean_weight_(mean_weight),
         // The margin covers stopping when the interval first looks tight.
         quantile_(normal_quantile(delta / 10)),
@@ -34,7 +35,11 @@ class SumError {
     const double clump = square(hidden_clump(surprise_, t) * real(deal.per_pass));
     const double odd_rows =
         blocks < deal.per_pass ? 2 * surprise_ / (t * m) * sum_ / mean_weight_ : 0;
-    return std::sqrt(square(quantile_) * variance + square(clump) + square(odd_rows));
+    // A sample with too little of some rare mass also shows too little variance. So the variance is
+    // taken at the interval's upper end, in proportion to the mass there.
+    const double seen = square(quantile_) * variance;
+    const double skew = off_diagonal_ > 0 ? seen / off_diagonal_ / 2 : 0;
+    return skew + std::sqrt(square(skew) + seen + square(clump) + square(odd_rows));
   }
 
   /// Roughly the fewest blocks, from `least` up, that reach a half-width; or over `most`.
@@ -53,6 +58,7 @@ class SumError {
   double by_pairs_;
   double by_rows_;
   double sum_;
+  double off_diagonal_;
   double mean_weight_;
   double quantile_;
   double surprise_;
