@@ -37,7 +37,10 @@ TEST_CASE("Neighbours share a block as often and as evenly as under a true shuff
     const Permutation shuffled(n, static_cast<std::uint64_t>(seed));
     for (Index first = 0; first < n; first += size) {
       int seen[n / size] = {};
-      for (Index i = first; i < first + size; ++i) meetings(seed) += seen[shuffled(i) / size]++;
+      for (Index i = first; i < first + size; ++i) {
+        const Index neighbours = shuffled(i) / size;
+        meetings(seed) += seen[neighbours]++;
+      }
     }
   }
   // The count is nearly Poisson. Each limit is about four standard errors.
