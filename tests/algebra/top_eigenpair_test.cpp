@@ -98,6 +98,16 @@ TEST_CASE("A wide kernel's eigenpair comes from a sample, and seldom misses") {
   CHECK(misses + (quotients < (1 - epsilon) * truth).count() <= 1);
 }
 
+TEST_CASE("The search's lower bound keeps up with the eigenvalue as n grows") {
+  const Points<float> x = (data::normal(12'000, 16, 1) / 2).cast<float>();
+  detail::Monitor monitor(0, {});
+  const auto found = detail::local_search(detail::TileKernel<float>(kernel, 16), detail::view(x),
+                                          {.monitor = &monitor});
+  const double truth = top_eigenpair(x, kernel, {}, Exact{}).value;
+  CHECK(found.bound <= truth);
+  CHECK(found.bound > 0.6 * truth);
+}
+
 TEST_CASE("A sample does not settle a near tie between heavy clumps") {
   // Samples often hold as many points of one as of the other, or more of the smaller.
   const Index others = GENERATE(1, 5);

@@ -182,6 +182,30 @@ TEST_CASE("The top eigenpair keeps its promise") {
   }
 }
 
+TEST_CASE("Ranks with dear points get fewer of them, and the promises still hold") {
+  constexpr Index n = 70'000;
+  const MatrixXd points = data::apart(data::normal(n / 2, 2, 1), data::lone(n / 2, 2, 2));
+  const MatrixXd own = world::even(n).of(points);
+  const Gaussian kernel{0.3};
+
+  kernalg::detail::Link link(world::comm());
+  const kernalg::Points<double> rows = own;
+  const kernalg::detail::Placement<double> placement(link, {kernel, 2}, kernalg::detail::view(rows),
+                                                     {}, true);
+  const double share = static_cast<double>(placement.points().rows()) / n * world::size();
+  CHECK(world::sum(share) == Approx(world::size()));
+  CHECK((world::sum(share < 0.85 ? 1 : 0) > 0) == (world::size() > 1));
+  CHECK(share < 2.5);
+
+  const MatrixXd queries = points(Eigen::seqN(0, 200, n / 200), Eigen::seqN(0, 2));
+  const VectorXd truth = reference::densities(queries, points, kernel);
+  const VectorXd found = mpi::make_kde(world::comm(), own, kernel).query(queries).values;
+  CHECK(((found - truth).array().abs() > 0.01 * truth.array()).count() <= 10);
+  const VectorXd product = world::even(n).joined(
+      mpi::multiply(world::comm(), own, kernel, VectorXd::Ones(own.rows())).values);
+  CHECK((product(Eigen::seqN(0, 200, n / 200)) / n - truth).norm() <= 0.01 * truth.norm());
+}
+
 TEST_CASE("There may be fewer points than ranks") {
   const Index n = GENERATE(1, 3);
   const MatrixXd points = data::normal(n, 2, 12);

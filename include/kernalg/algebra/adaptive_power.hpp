@@ -42,6 +42,7 @@ class AdaptivePower {
 
     const RitzPair local = solvers_.search(points_, fresh());
     publish(local.value, local.vector);
+    bound_ = std::max(local.value, local.bound);
     // With no clump at all, one product may be the end of it.
     whole_ = solvers_.multiplier(points_, local.value > 1 ? for_index(total_) : fresh());
     Vector<double> start = survivors();
@@ -109,7 +110,6 @@ class AdaptivePower {
   /// Step 2. Returns K^t 1 / L^t with its small entries zeroed; or K 1, if that came out exact.
   Vector<double> survivors() {
     const Index n = points_.rows();
-    bound_ = best_->value;
     Vector<double> heights = filled(n, 1);
     for (Index step = 1, alive = total_;; ++step) {
       const std::uint64_t spent = request_.monitor->evaluations();

@@ -34,6 +34,7 @@ RitzPair local_search(const TileKernel<T>& kernel, const PointsView<T>& points,
   constexpr Index column_count = 32;
   Index row_count = 512;
   RitzPair best;
+  double bound = 0;
   Vector<double> scores = leaf_scores(kernel, points, request);
   if (range_of(scores).high < 1 + request.epsilon) {  // No clump to start from.
     return {1, scattered(filled(1, 1), heaviest(scores, 1), points.rows()), {}};
@@ -43,6 +44,8 @@ RitzPair local_search(const TileKernel<T>& kernel, const PointsView<T>& points,
     const Vector<double> weights = entries_of(scores, columns);
     const Vector<double> reach =
         sums_over_few(kernel, rows_of(points), rows_of(points, columns), weights, request);
+    // |Kw|^2 / w'Kw is a quotient too. Unlike that of a few rows, it grows with n.
+    bound = std::max(bound, dot(reach, reach) / dot(weights, entries_of(reach, columns)));
     const Indices rows = heaviest(reach, row_count);
     const Points<T> chosen = copy_of(rows_of(points, rows), 1);
     const RitzPair pair =
@@ -55,6 +58,7 @@ RitzPair local_search(const TileKernel<T>& kernel, const PointsView<T>& points,
                                     row_count, 2048);
     }
   }
+  best.bound = bound;
   return best;
 }
 

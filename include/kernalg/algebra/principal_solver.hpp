@@ -22,6 +22,7 @@ struct RitzPair {
   Vector<double> contenders;
   double gap = 1;     ///< The relative distance to the second Ritz value.
   bool exact = true;  ///< Whether the value is the vector's own quotient, not an estimate.
+  double bound = 0;   ///< A lower bound on the top eigenvalue that a search found besides.
 };
 
 struct KrylovStart {

@@ -10,7 +10,7 @@
 
 namespace kernalg::mpi {
 
-/// What make_kde returns: on each rank, the method's model of an equal share of the points. It owns
+/// What make_kde returns: on each rank, the method's model of a share of the points. It owns
 /// all that it needs but the communicator, which must outlast its queries.
 template <Real T>
 class KernelDensity {
@@ -34,6 +34,8 @@ class KernelDensity {
  private:
   friend detail::Access;
 
+  static constexpr double margin = 0.125;
+
   KernelDensity(detail::Link& link, const detail::ShardedCall<T>& call,
                 const detail::Placement<T>& placement, KdeOptions options)
       : communicator_(link.communicator()),
@@ -43,13 +45,15 @@ class KernelDensity {
         total_(call.total),
         shares_(link.each(detail::real(placement.points().rows())) / detail::real(total_)),
         normal_errors_(call.problem.normal_errors),
+        floor_share_(call.problem.automatic ? 0.5 : margin),
         negligible_(shares_.size()) {
     for (Index r = 0; r < link.size(); ++r) {
       negligible_(r) = detail::infinity;
       if (shares_(r) == 0) continue;
       const Request part = for_share(call.request, r);
       // Well below the error allowed, since a skipped term is a bias.
-      negligible_(r) = call.problem.exact ? 0 : part.epsilon * part.min_density / 8;
+      negligible_(r) =
+          call.problem.exact ? 0 : part.epsilon * call.request.min_density * margin / 8;
     }
     if (shares_(link.rank()) == 0) return;
     request_ = detail::for_rank(link, for_share(call.request, link.rank()), normal_errors_);
@@ -57,12 +61,12 @@ class KernelDensity {
   }
 
   /// Densities within e max(own, floor) add up to one within e (density + the mean floor).
+  /// Automatic's errors are independent and so add as squares, which allows a higher floor.
   Request for_share(const Request& whole, Index rank) const {
     Request part = detail::unmonitored(whole);
     if (shares_(rank) == 1) return part;
-    constexpr double floor_share = 0.125;
-    part.epsilon /= 1 + floor_share;
-    part.min_density *= floor_share;
+    part.epsilon /= 1 + margin;
+    part.min_density *= floor_share_;
     return part;
   }
 
@@ -100,6 +104,7 @@ class KernelDensity {
   Index total_;
   Vector<double> shares_;  // Of the points, for each rank.
   bool normal_errors_;
+  double floor_share_;
   Vector<double> negligible_;
   Request request_;
   std::optional<detail::AnyKde<T>> model_;  // Absent if this rank's share is empty.
@@ -116,7 +121,8 @@ auto make_kde(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard, con
   link.run(unused, [&](detail::Provenance& /*provenance*/) {
     const detail::ShardedCall<T> call(link, shard, kernel, options, method);
     const detail::Placement<T> placement(link, call.problem.kernel,
-                                         call.shard.all(call.request.threads), call.request);
+                                         call.shard.all(call.request.threads), call.request,
+                                         !call.problem.exact);
     kde = detail::Access::make<KernelDensity<T>>(link, call, placement, options);
   });
   return std::move(*kde);

@@ -16,7 +16,7 @@ Matrix<T> sharded_product(Link& link, const ShardedCall<T>& call, const Matrix<d
   check_same(link, "one_sided", one_sided ? 1 : 0);
   if (vectors.cols() == 0) return Matrix<T>(vectors.rows(), 0);
   const Placement<T> placement(link, call.problem.kernel, call.shard.all(call.request.threads),
-                               call.request);
+                               call.request, !call.problem.exact);
   const Matrix<double> placed = placement.inward(link, vectors);
   const Matrix<double> products = ShardedMultiplier<T>(link, call.problem, placement, call.request)
                                       .apply(nullptr, placed, one_sided, call.request, provenance);

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "kernalg/core/row_lists.hpp"
+#include "kernalg/mpi/cell_work.hpp"
 #include "kernalg/mpi/regions.hpp"
 
 namespace kernalg::detail {
@@ -23,13 +24,15 @@ Points<T> shared_sample(Link& link, const PointsView<T>& shard, double share,
 template <Real T>
 class Placement {
  public:
-  /// Some rank has a point.
+  /// Some rank has a point. With `by_work`, the shares are equal in what their densities cost.
   Placement(Link& link, const TileKernel<T>& kernel, const PointsView<T>& shard,
-            const Request& request)
+            const Request& request, bool by_work = false)
       : shard_size_(shard.rows()),
         total_(link.team().count(shard_size_)),
-        cells_(choose_cells(link, kernel, shard, request)),
-        route_(link, destinations(link, shard, request.threads)),
+        sample_(shared_sample(link, shard, sample_share(link.size()), request)),
+        cells_(rows_of(sample_), kernel, divide_up(sample_.rows(), cells_per_rank * link.size()),
+               request.seed),
+        route_(link, destinations(link, shard, work(kernel, by_work, request), request.threads)),
         points_(route_.send(link, rows_of(shard), request.threads)),
         regions_(link, kernel, boxes_by_cell(cells_, rows_of(points_), kernel, request.threads)) {}
 
@@ -51,18 +54,20 @@ class Placement {
  private:
   static constexpr Index cells_per_rank = 8;  // At least; about half as many again.
 
-  Cells<T> choose_cells(Link& link, const TileKernel<T>& kernel, const PointsView<T>& shard,
-                        const Request& request) const {
-    const double rate =
-        std::min(0.125, real(std::max<Index>(2048, 64 * link.size())) / real(total_));
-    const Points<T> sample = shared_sample(link, shard, rate, request);
-    return {rows_of(sample), kernel, divide_up(sample.rows(), cells_per_rank * link.size()),
-            request.seed};
+  double sample_share(Index ranks) const {
+    return std::min(0.125, real(std::max<Index>(2048, 64 * ranks)) / real(total_));
   }
 
-  /// Lines all the points up by cell, and cuts the line into equal runs. So even a cell of
+  Vector<double> work(const TileKernel<T>& kernel, bool by_work, const Request& request) const {
+    // On few points, the guess would cost more than it saves.
+    if (!by_work || total_ < 32 * sample_.rows()) return filled(cells_.size(), 1);
+    return work_by_cell(kernel, cells_, rows_of(sample_), total_, request);
+  }
+
+  /// Lines all the points up by cell, and cuts the line into runs of equal work. So even a cell of
   /// duplicates, which no plane divides, is shared out.
-  Array<Indices> destinations(Link& link, const PointsView<T>& shard, int threads) const {
+  Array<Indices> destinations(Link& link, const PointsView<T>& shard, const Vector<double>& work,
+                              int threads) const {
     const Indices cell_of = cells_.locate(rows_of(shard), threads);
     const Index cells = cells_.size();
     Array<Indices> members(cells);
@@ -76,17 +81,28 @@ class Placement {
       check_mpi(MPI_Allreduce(own.data(), all.data(), count, MPI_INT64_T, MPI_SUM, communicator));
       return MPI_Scan(own.data(), up_to_own.data(), count, MPI_INT64_T, MPI_SUM, communicator);
     });
-    const Index share = divide_up(total_, link.size());
+    const double share =
+        add_up(cells, [&](Index cell) { return work(cell) * real(all[cell]); }) / real(link.size());
     Array<Indices> lists(link.size());
-    for (Index cell = 0, start = 0; cell < cells; start += all[cell++]) {
-      Index place = start + up_to_own[cell] - own[cell];
-      for (const Index row : members[cell]) lists[place++ / share].push_back(row);
+    const bool weighted = !range_of(work).is_point();
+    double start = 0;
+    for (Index cell = 0; cell < cells; ++cell) {
+      // A cell that is cut draws visitors to both ranks, so a light one stays whole.
+      const double whole = work(cell) * real(all[cell]);
+      const bool stays_whole = weighted && whole < share / 3;
+      Index place = up_to_own[cell] - own[cell];
+      for (const Index row : members[cell]) {
+        const double position = start + (stays_whole ? whole / 2 : work(cell) * real(place++));
+        lists[std::min(static_cast<Index>(position / share), link.size() - 1)].push_back(row);
+      }
+      start += whole;
     }
     return lists;
   }
 
   Index shard_size_;
   Index total_;
+  Points<T> sample_;
   Cells<T> cells_;
   Route route_;
   Points<T> points_;

@@ -38,6 +38,7 @@ class ShardedSolvers {
     }
     Index winner = 0;
     pair.value = link_->each(pair.value).maxCoeff(&winner);
+    pair.bound = team().max(pair.bound);
     if (winner != link_->rank()) pair.vector.setZero(points.rows());
     return pair;
   }
