@@ -31,20 +31,25 @@ kernalg::Points<T> uniform_points(Index count, Index dimensions) {
   return points;
 }
 
-// Keeps each measurement's best rate, since other load on a machine only ever lowers it.
-class BestRates : public benchmark::BenchmarkReporter {
+// Keeps each measurement's median rate. On a shared machine the best would be that of a rare quiet
+// spell, which one side of a ratio may meet and the other not.
+class MedianRates : public benchmark::BenchmarkReporter {
  public:
   bool ReportContext(const Context&) override { return true; }
 
   void ReportRuns(const std::vector<Run>& runs) override {
     for (const Run& run : runs) {
       if (run.run_type != Run::RT_Iteration) continue;
-      double& best = rates[run.run_name.function_name];
-      best = std::max(best, run.counters.at("work").value / run.real_accumulated_time);
+      detail::Array<double>& all = all_[run.run_name.function_name];
+      all.push_back(run.counters.at("work").value / run.real_accumulated_time);
+      rates[run.run_name.function_name] = detail::median(all);
     }
   }
 
   std::map<std::string, double> rates;
+
+ private:
+  std::map<std::string, detail::Array<double>> all_;
 };
 
 // Registers a job, which returns the amount of work that it did. Returns the name.
@@ -187,16 +192,18 @@ int main(int argc, char** argv) {
   ratios.push_back({"multiply-add peak: speed-up from two threads", peak,
                     measure("peak, threads = 1", [] { return bench::run_multiply_adds(1); })});
 
-  BestRates best;
-  benchmark::RunSpecifiedBenchmarks(&best);
+  MedianRates medians;
+  benchmark::RunSpecifiedBenchmarks(&medians);
   std::printf("| measure | value |\n|---|---|\n");
-  if (best.rates.contains(peak)) {
+  if (medians.rates.contains(peak)) {
     std::printf("| float multiply-add peak, two threads | %.0f GFLOP/s |\n",
-                2e-9 * best.rates[peak]);
+                2e-9 * medians.rates[peak]);
   }
   for (const Ratio& ratio : ratios) {
-    if (!best.rates.contains(ratio.numerator) || !best.rates.contains(ratio.denominator)) continue;
-    const double value = ratio.factor * best.rates[ratio.numerator] / best.rates[ratio.denominator];
+    if (!medians.rates.contains(ratio.numerator) || !medians.rates.contains(ratio.denominator))
+      continue;
+    const double value =
+        ratio.factor * medians.rates[ratio.numerator] / medians.rates[ratio.denominator];
     std::printf("| %s | %.3g%s |\n", ratio.label.c_str(), value, ratio.unit);
   }
 }

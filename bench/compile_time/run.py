@@ -22,7 +22,7 @@ def processor_seconds(command: list[str]) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("compilers", nargs="*", default=["g++"], help="default: g++")
-    parser.add_argument("--runs", type=int, default=1, help="report the best of this many")
+    parser.add_argument("--runs", type=int, default=3, help="report the best of this many")
     arguments = parser.parse_args()
     eigen = shlex.split(subprocess.check_output(["pkg-config", "--cflags", "eigen3"], text=True))
     flags = ["-std=c++20", "-O2", "-fopenmp", f"-I{HERE.parents[1] / 'include'}", *eigen]
@@ -31,10 +31,10 @@ def main() -> None:
     print("|---|---|---|---|")
     for compiler in arguments.compilers:
         command = [compiler, *flags, "-o", os.devnull, "-c"]
-        ours, theirs = (
-            min(processor_seconds([*command, str(HERE / file)]) for _ in range(arguments.runs))
-            for file in ("with_kernalg.cpp", "with_eigen.cpp")
-        )
+        # The two take turns, so that a spell of outside load falls on both.
+        files = [str(HERE / name) for name in ("with_kernalg.cpp", "with_eigen.cpp")]
+        turns = [[processor_seconds([*command, f]) for f in files] for _ in range(arguments.runs)]
+        ours, theirs = (min(times) for times in zip(*turns, strict=True))
         print(f"| {compiler} | {ours:.1f} | {theirs:.1f} | {ours / theirs:.2f} |")
 
 
