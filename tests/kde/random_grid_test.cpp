@@ -15,7 +15,9 @@ using detail::HashFamily;
 template <class K>
 void check_collisions(const HashFamily& family, const K& kernel, const Points<double>& points) {
   constexpr int grids = 20'000;
-  const detail::Frame frame(detail::rows_of(points), kernel.bandwidth(), 1);
+  const detail::TileKernel<double> tiled(kernel, points.cols());
+  const detail::Frame frame(detail::bounding_box(tiled, detail::rows_of(points), 1),
+                            kernel.bandwidth());
   Eigen::VectorXd shared = Eigen::VectorXd::Zero(points.rows());
   for (int seed = 0; seed < grids; ++seed) {
     detail::Random random(1, seed);

@@ -111,6 +111,49 @@ TEST_CASE("A kernel that is not nice is refused") {
              Contains("k(x, x) is 0.5"));
 }
 
+TEST_CASE("A method's bad setting is refused even by a call too small to build a model") {
+  const MatrixXf x = data::normal(5, 9, 1).cast<float>();
+  const auto by = [&](const auto& method) {
+    return refusal([&] { kernel_sum(x, kernel, {}, method); });
+  };
+  CHECK_THAT(by(Automatic{.expected_queries = -1}), Contains("expected_queries is -1"));
+  CHECK_THAT(refusal([&] { make_kde(x, kernel, {}, Automatic{.expected_queries = -1}); }),
+             Contains("expected_queries is -1"));
+  CHECK_THAT(by(Hashing{.max_slowdown = 0}), Contains("max_slowdown is 0"));
+  CHECK_THAT(by(FastGauss{}), Contains("at most 8"));
+}
+
+// A user's model whose products are one fixed matrix.
+struct FixedProducts {
+  Matrix<double> products;
+
+  Densities query(const PointsView<float>& queries, const Request& /*request*/) const {
+    return {VectorXd::Ones(queries.rows())};
+  }
+  FixedProducts reweighted(const Vector<double>& /*weights*/) const { return *this; }
+  std::optional<Matrix<double>> multiply(const PointsView<float>* /*queries*/,
+                                         const Matrix<double>& /*vectors*/,
+                                         const Request& /*request*/) const {
+    return products;
+  }
+  FixedProducts build(const PointsView<float>& /*points*/, const Vector<double>& /*weights*/,
+                      const Gaussian& /*kernel*/, const Request& /*request*/) const {
+    return *this;
+  }
+};
+
+TEST_CASE("A model's faulty products do not pass for a result") {
+  const MatrixXf x = data::normal(5, 2, 1).cast<float>();
+  const auto given = [&](Index rows, Index columns, double value) {
+    const FixedProducts model{Matrix<double>::Constant(rows, columns, value)};
+    return refusal([&] { multiply(x, kernel, VectorXd(VectorXd::Ones(5)), {}, model); });
+  };
+  CHECK(given(5, 1, 1) == "accepted");
+  CHECK_THAT(given(6, 1, 1), Contains("rows from the KDE model is 6"));
+  CHECK_THAT(given(5, 2, 1), Contains("products from the KDE model is 2"));
+  CHECK_THAT(given(5, 1, nan), Contains("product 0 is NaN"));
+}
+
 TEST_CASE("An index over the memory limit is refused, and the default does without") {
   const MatrixXf x = data::normal(30'000, 3, 1).cast<float>();
   CHECK_THAT(refusal([&] { make_kde(x, kernel, {.memory_limit = 1000}, NearField{}); }),

@@ -59,6 +59,24 @@ TEST_CASE("Results do not depend on the unit") {
     check_by_brute_force(unit * data::clusters(200, 20, 1), 2 * unit);
 }
 
+TEST_CASE("A user's kernel sees true distances, at any scale and beside the origin") {
+  MatrixXf x(2, 1);
+  MatrixXf queries(1, 1);
+  for (const float length : {1.0F, 1e-25F}) {
+    const auto kernel = [length](float r) { return std::exp(-r / length); };
+    x << length, 2 * length;
+    for (const float query : {0.0F, 1e-35F}) {
+      queries << query;
+      const double density = make_kde(x, kernel, {}, Exact{}).query(queries).values(0);
+      CHECK(density == Approx((std::exp(-1) + std::exp(-2)) / 2));
+    }
+    const Options entries{.sum_estimator = SumEstimator::Entries};
+    const MatrixXf many = x.replicate(3000, 1);
+    CHECK(kernel_sum(many, kernel, entries).value ==
+          Approx(18e6 * (1 + std::exp(-1))).epsilon(0.01));
+  }
+}
+
 TEST_CASE("One point, constant columns, heavy duplicates, and d = 10,000") {
   check_by_brute_force(MatrixXd::Constant(1, 3, 7), 1);
   MatrixXd constant = MatrixXd::Constant(150, 30, 5);

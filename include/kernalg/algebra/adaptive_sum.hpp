@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernalg/algebra/sum_planner.hpp"
+#include "kernalg/core/team.hpp"
 
 namespace kernalg::detail {
 
@@ -23,6 +24,25 @@ struct SumFrame {
   }
 };
 
+/// The frame of a sum over `rows` points here and the rest of the team's. `weights` is null for all
+/// ones; otherwise `scaled` receives them in the frame's units. `result` gets the widest interval.
+inline SumFrame start_sum(Index rows, const Vector<double>* weights, Team team,
+                          Vector<double>& scaled, Estimate& result) {
+  const Index n = team.count(rows);
+  SumFrame frame{.points = n, .total_weight = real(n), .diagonal = real(n)};
+  if (weights != nullptr) {
+    const double unit = team.largest(*weights);
+    scaled = divided(*weights, unit);
+    frame = {n, team.sum(sum_of(scaled)), team.squared_norm(scaled), unit};
+    const double most = square(frame.total_weight * unit);
+    if (!std::isnormal(most))
+      refuse("the squared sum of weights", text(most), "in the range of double");
+  }
+  frame.publish(frame.diagonal, infinity, result);
+  result.value = not_a_number;
+  return frame;
+}
+
 /// The whole matrix through the method's KDE: the limit of a sample that outgrew it.
 template <Real T, class Sampler>
 void whole_sum(const Problem<T>& problem, const Sampler& sampler, const SumFrame& frame,
@@ -36,7 +56,7 @@ void whole_sum(const Problem<T>& problem, const Sampler& sampler, const SumFrame
       frame.diagonal +
       sampler.whole(with_min_density(with_accuracy(request, e, delta), floor), own);
   const double error =
-      own.guarantee == Guarantee::Exact ? min_epsilon<T> : 1.25 * e / (1 - 1.25 * e);
+      own.guarantee == Guarantee::Exact ? exact_tolerance<T> : 1.25 * e / (1 - 1.25 * e);
   frame.publish(value, error * value, result);
   provenance = {std::move(own.method), problem.summed(own.guarantee)};
 }

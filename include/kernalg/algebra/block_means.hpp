@@ -5,6 +5,7 @@
 #include <cmath>
 #include <functional>
 
+#include "kernalg/algebra/hidden_clump.hpp"
 #include "kernalg/core/row_lists.hpp"
 #include "kernalg/kde/cost_model.hpp"
 #include "kernalg/kde/exact.hpp"
@@ -32,16 +33,14 @@ struct Reading {
 struct BlockStatistic {
   std::function<Terms(const Request& request)> sample_block;
   std::function<Reading(const Terms& means)> read;
-  double lowest = 0;
-  double highest = 1;
+  double highest = 1;     ///< The statistic lies between 0 and this.
   double max_blocks = 0;  ///< More than this would cost more than the caller's other way.
 
   void publish(double value, double half_width, Estimate& result) const {
-    result.value = std::clamp(value, lowest, highest);
-    result.lower =
-        std::isfinite(half_width) ? std::clamp(value - half_width, lowest, highest) : lowest;
+    result.value = std::clamp(value, 0.0, highest);
+    result.lower = std::isfinite(half_width) ? std::clamp(value - half_width, 0.0, highest) : 0;
     result.upper =
-        std::isfinite(half_width) ? std::clamp(value + half_width, lowest, highest) : highest;
+        std::isfinite(half_width) ? std::clamp(value + half_width, 0.0, highest) : highest;
   }
 };
 

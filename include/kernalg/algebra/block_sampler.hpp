@@ -74,11 +74,11 @@ class BlockSampler {
         std::clamp<Index>(count / 32, 1 + static_cast<Index>(256 / deal.size()), 1024);
     Array<BlockTotals> parts(divide_up(count, step));
     parallel_ranges(count, step, request.threads, [&](Index start, Index size) {
-      Tiles<T> tiles(*kernel_, request);
+      SmallBlock<T> small(*kernel_, request);
       BlockTotals own;
       for (Index b = first + start; b < first + start + size; ++b) {
         const Indices picks = deal.block(b);
-        own += summer_.by_tiles(tiles, rows_of(points_->gather(picks)), weights_of(picks), request);
+        own += summer_.by_tiles(small, rows_of(points_->gather(picks)), weights_of(picks));
       }
       parts[start / step] = own;
     });

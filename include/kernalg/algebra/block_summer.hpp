@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernalg/algebra/dyadic_tree.hpp"
+#include "kernalg/algebra/small_block.hpp"
 
 namespace kernalg::detail {
 
@@ -36,18 +37,10 @@ class BlockSummer {
     return tabulate(weights.size(), [&](Index i) { return total * weights(i) * others.values(i); });
   }
 
-  /// `tiles` are the calling task's own.
-  BlockTotals by_tiles(Tiles<T>& tiles, Rows<T> block, Span weights, const Request& request) const {
-    // On a small block, symmetry saves less than it costs.
-    const bool whole = block.count <= (block.dimensions <= 16 ? max_square_size : panel_width);
-    const Matrix<double> sums =
-        whole ? square_sums(tiles, block, weights) : triangle_sums(block, weights, request);
-    double spreads = 0;
-    const Vector<double> rows = tabulate(block.count, [&](Index i) {
-      spreads += square(weights(i)) * sums(i, 1);
-      return weights(i) * sums(i, 0);
-    });
-    BlockTotals totals = scaled_up(rows, spreads);
+  /// `small` is the calling task's own.
+  BlockTotals by_tiles(SmallBlock<T>& small, Rows<T> block, Span weights) const {
+    small.sum(block, weights);
+    BlockTotals totals = scaled_up(small.rows(), small.pair_variance());
     // Each pair is in two rows, so the jackknife counts it twice.
     totals.pair_variances /= 2;
     totals.variances -= totals.pair_variances;
@@ -88,44 +81,13 @@ class BlockSummer {
   // Noise that is small beside an entry of 1 adds little to the noise of the sample itself.
   static constexpr double grain = 0.1;
 
-  static constexpr Index max_square_size = 2 * panel_width;
-
-  // These two give each row's sum off the diagonal, and then its variance from the choice of pairs.
-
-  Matrix<double> square_sums(Tiles<T>& tiles, Rows<T> block, Span weights) const {
-    T narrow[max_square_size] = {};
-    for (Index i = 0; i < block.count; ++i) narrow[i] = static_cast<T>(weights(i));
-    Matrix<double> sums = filled(round_up(block.count, lane_step), 2, 0);
-    tiles.load(block);
-    tiles.sweep(block, Pairs::Distinct, [&](const Tile<T>& tile) {
-      tiles.routines().add_row_pairs(tile.values, tile.width, tile.sources,
-                                     narrow + tile.first_source, &sums(tile.first_query, 0),
-                                     &sums(tile.first_query, 1));
-    });
-    return sums;
-  }
-
-  Matrix<double> triangle_sums(Rows<T> block, Span weights, const Request& request) const {
-    // Two halves of a row differ only by their choice of pairs.
-    Matrix<double> halves = filled(block.count, 2, 0);
-    for (Index i = 0; i < block.count; ++i) halves(i, i % 2) = weights(i);
-    Matrix<double> sums =
-        off_diagonal_sums(problem_->kernel, block, halves, on_one_thread(request));
-    for (Index i = 0; i < block.count; ++i) {
-      const double difference = sums(i, 0) - sums(i, 1);
-      sums(i, 0) += sums(i, 1);
-      sums(i, 1) = square(difference);
-    }
-    return sums;
-  }
-
-  BlockTotals scaled_up(const Vector<double>& rows, double pair_squares) const {
+  BlockTotals scaled_up(Span rows, double pair_squares) const {
     const double n = real(points_);
-    const double m = real(rows.size());
+    const double m = real(rows.size);
     const double scale = n * (n - 1) / (m * (m - 1));
     const double sum = sum_of(rows);
-    double row_squares = 0;
-    for (const double row : Span(rows)) row_squares += square(row - sum / m);
+    const double mean = sum / m;
+    const double row_squares = add_up(rows.size, [=](Index i) { return square(rows(i) - mean); });
     return {scale * sum, 4 * scale * scale * row_squares, 4 * scale * scale * pair_squares};
   }
 

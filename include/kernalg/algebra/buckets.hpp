@@ -99,7 +99,7 @@ AnyKde<T> build_in_buckets(const Problem<T>& problem, const PointsView<T>& point
 template <Real T>
 AnyKde<T> build_weighted(const Problem<T>& problem, const PointsView<T>& points,
                          const Vector<double>& weights, const Request& request) {
-  if (problem.weighted) return problem.build(points, &weights, request);
+  if (problem.weighted()) return problem.build(points, &weights, request);
   if (range_of(weights).is_point()) return problem.build(points, nullptr, request);
   return problem.build_in_buckets(problem, points, weights, request);
 }

@@ -18,6 +18,7 @@ Problem<T> make_problem(const K& kernel, Index dimensions, const M& method) {
                 "NearField serve all kernels; docs/methods.md lists the others");
   Problem<T> problem{TileKernel<T>(kernel, dimensions), {}};
   if constexpr (Method<M, K, T>) {
+    Settings<M>::check(method, dimensions);
     const auto build = [held = std::decay_t<K>(kernel), method](
                            const PointsView<T>& points,
                            [[maybe_unused]] const Vector<double>* weights, const Request& request) {
@@ -33,13 +34,14 @@ Problem<T> make_problem(const K& kernel, Index dimensions, const M& method) {
                             const Request& request) {
       return AnyKde<T>(build(points, weights, request), points.rows());
     };
-    problem.weighted = BuildsWeighted<M, K, T>;
     using Model = decltype(build(std::declval<const PointsView<T>&>(), nullptr, Request{}));
     problem.reweightable = Reweightable<Model>;
     problem.leaves_one_out = LeavesOneOut<Model>;
     problem.normal_errors = requires {
       requires M::normal_errors;
     };
+    // Without sampling, all its errors are on one side.
+    if constexpr (std::same_as<M, NearField>) problem.normal_errors = method.sampling;
     problem.exact = std::same_as<M, Exact>;
     problem.automatic = std::same_as<M, Automatic>;
     if constexpr (!BuildsWeighted<M, K, T>) problem.build_in_buckets = build_in_buckets<T>;
@@ -48,6 +50,21 @@ Problem<T> make_problem(const K& kernel, Index dimensions, const M& method) {
     }
   }
   return problem;
+}
+
+/// The points of a public call, checked as far as it can be done without reading them all.
+template <Real T, class Derived>
+Input<T> checked_input(std::string name, const Eigen::DenseBase<Derived>& points,
+                       const TileKernel<T>& kernel) {
+  if (points.rows() < 1) refuse(words({"the number of rows of ", name}), "0", "at least 1");
+  Input<T> input(std::move(name), points, kernel.largest_coordinate());
+  const Points<T> first = input.gather(Indices(1, 0));
+  for (const Factor<T>& factor : kernel.factors()) {
+    // A user's functor checks k(x, x) when both points are the same one.
+    const T* point = first.data() + factor.first_column;
+    if (factor.of_pair) factor.of_pair(point, point);
+  }
+  return input;
 }
 
 /// The checked arguments of a public call on one set of points. Whatever is templated on the

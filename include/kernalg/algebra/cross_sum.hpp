@@ -39,7 +39,7 @@ void whole_cross_sum(const Problem<T>& problem, const Input<T>& x, const Input<T
                            .sum();
     const bool exact = own.guarantee == Guarantee::Exact;
     const double half_width =
-        exact ? min_epsilon<T> * sum + m * lowest_floor : e / (1 - e) * (sum + m * floor);
+        exact ? exact_tolerance<T> * sum + m * lowest_floor : e / (1 - e) * (sum + m * floor);
     result.value = std::min(sum, m * real(y.rows()));
     result.lower = std::max(0.0, result.value - half_width);
     result.upper = std::min(result.value + half_width, m * real(y.rows()));
@@ -71,7 +71,7 @@ void estimate_cross_sum(const Problem<T>& problem, const Input<T>& x, const Inpu
   const CostModel costs(problem.kernel);
   const double block_cost =
       costs.block(sample_block_size, sample_block_size) + 2 * sample_block_size * costs.gather();
-  const BlockStatistic statistic{sample_block, read, 0, entries,
+  const BlockStatistic statistic{sample_block, read, entries,
                                  0.1 * costs.block(x.rows(), y.rows()) / block_cost};
   statistic.publish(not_a_number, infinity, result);
   if (!problem.exact && sample_blocks<T>(statistic, request, provenance, result)) return;

@@ -27,7 +27,7 @@ class EntrySampler {
 
   /// The mass that is out of reach until the estimate is within 1 +- epsilon.
   static double mass_for(double epsilon, double delta) {
-    return (1 + epsilon) * std::log(2 / delta) / ((1 + epsilon) * std::log1p(epsilon) - epsilon);
+    return (1 + epsilon) * chernoff_mass(epsilon, delta);
   }
 
   /// The cycles that one entry takes in a large sample.

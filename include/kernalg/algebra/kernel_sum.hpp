@@ -13,20 +13,9 @@ template <Real T>
 void estimate_sum(const Problem<T>& problem, const Input<T>& points, const Vector<double>* weights,
                   SumEstimator estimator, const Request& request, Provenance& provenance,
                   Estimate& result) {
-  const double n = real(points.rows());
-  SumFrame frame{.points = points.rows(), .total_weight = n, .diagonal = n};
+  if (weights != nullptr) require_adaptive(estimator, "for a weighted sum");
   Vector<double> scaled;
-  if (weights != nullptr) {
-    require_adaptive(estimator, "for a weighted sum");
-    const double unit = range_of(*weights).high;
-    scaled = divided(*weights, unit);
-    frame = {points.rows(), sum_of(scaled), dot(scaled, scaled), unit};
-    const double most = square(frame.total_weight * frame.unit);
-    if (!std::isnormal(most))
-      refuse("the squared sum of weights", text(most), "in the range of double");
-  }
-  frame.publish(frame.diagonal, infinity, result);
-  result.value = not_a_number;
+  const SumFrame frame = start_sum(points.rows(), weights, {}, scaled, result);
   if (estimator == SumEstimator::Adaptive) {
     const BlockSampler<T> sampler(problem, points, weights != nullptr ? &scaled : nullptr);
     adaptive_sum(problem, sampler, frame, request, provenance, result);

@@ -49,7 +49,7 @@ RitzPair local_search(const TileKernel<T>& kernel, const PointsView<T>& points,
     const Indices rows = heaviest(reach, row_count);
     const Points<T> chosen = copy_of(rows_of(points, rows), 1);
     const RitzPair pair =
-        solve_exactly(kernel, view(chosen), {entries_of(reach, rows)}, 0.01, rows.size(), request);
+        solve_exactly(kernel, view(chosen), {entries_of(reach, rows)}, 0.01, true, request);
     scores = scattered(pair.vector, rows, points.rows());
     if (pair.value > best.value) best = {pair.value, scores, {}};
     // A vector that fills its rows was cut short by them.

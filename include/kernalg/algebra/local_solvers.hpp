@@ -30,8 +30,8 @@ struct LocalSolvers {
   }
 
   RitzPair solve(const PointsView<T>& points, const KrylovStart& start, double tolerance,
-                 Index formed_size, const Request& request, const KrylovObserver& observe) const {
-    return solve_exactly(problem->kernel, points, start, tolerance, formed_size, request, observe);
+                 bool formed, const Request& request, const KrylovObserver& observe) const {
+    return solve_exactly(problem->kernel, points, start, tolerance, formed, request, observe);
   }
 
   /// z'Kz for z >= 0.

@@ -83,8 +83,8 @@ void paper_sum(const Problem<T>& problem, const Input<T>& points, SumEstimator e
   result.value = sum_of(exact_product<T>(problem.kernel, rows_of(all), nullptr,
                                          filled(points.rows(), 1, 1), request));
   result.value = std::min(result.value, n * n);
-  result.lower = std::max(n, result.value * (1 - min_epsilon<T>));
-  result.upper = std::min(n * n, result.value * (1 + min_epsilon<T>));
+  result.lower = std::max(n, result.value * (1 - exact_tolerance<T>));
+  result.upper = std::min(n * n, result.value * (1 + exact_tolerance<T>));
   provenance.absorb("exact", Guarantee::Exact);
 }
 

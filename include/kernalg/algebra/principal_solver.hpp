@@ -27,8 +27,7 @@ struct RitzPair {
 
 struct KrylovStart {
   Vector<double> vector;
-  Vector<double> product = {};  ///< Its exact product, if `known`.
-  bool known = false;
+  Vector<double> product = {};  ///< Its exact product on this process's rows, if that is known.
 };
 
 /// Called after each product, with the Ritz pairs so far.
@@ -80,7 +79,7 @@ RitzPair iterate_exactly(const KrylovStart& start, const KrylovProduct& multiply
   // shows in the value, so the residual is driven well below what the value alone would need.
   const double residual = std::max(tolerance / 10, min_epsilon<T>);
   const auto converged = [&](const Krylov& krylov) { return krylov.residual() <= residual; };
-  bool known = start.known;
+  bool known = team.any(start.product.size() > 0);
   const auto product = [&](const Krylov& krylov) {
     return std::exchange(known, false) ? divided(start.product, team.norm(start.vector))
                                        : multiply(krylov);
@@ -88,14 +87,14 @@ RitzPair iterate_exactly(const KrylovStart& start, const KrylovProduct& multiply
   return iterate(start.vector, 48, product, converged, request, observe, team);
 }
 
-/// The same on the matrix of some points, which is formed if it has at most `formed_size` rows.
+/// The same on the matrix of some points, which is stored if `formed` and memory allows.
 template <Real T>
 RitzPair solve_exactly(const TileKernel<T>& kernel, const PointsView<T>& points,
-                       const KrylovStart& start, double tolerance, Index formed_size,
+                       const KrylovStart& start, double tolerance, bool formed,
                        const Request& request, const KrylovObserver& observe = {}) {
   const Index m = points.rows();
   std::optional<StoredTiles<T>> stored;
-  if (m <= formed_size && StoredTiles<T>::memory(m) <= request.memory_limit) {
+  if (formed && StoredTiles<T>::memory(m) <= request.memory_limit) {
     stored.emplace(kernel, rows_of(points), exactly(request));
   }
   const auto multiply = [&](const Krylov& krylov) {

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "kernalg/core/input.hpp"
 #include "kernalg/kde/any_kde.hpp"
 
 namespace kernalg::detail {
@@ -10,7 +11,7 @@ namespace kernalg::detail {
 template <Real T>
 struct Problem {
   TileKernel<T> kernel;
-  /// `weights` is null for equal weights, as it must be unless `weighted`.
+  /// `weights` is null for equal weights, as it must be unless weighted().
   std::function<AnyKde<T>(const PointsView<T>& points, const Vector<double>* weights,
                           const Request& request)>
       build;
@@ -20,16 +21,18 @@ struct Problem {
   Densities (*leave_out_by_halves)(const Problem&, const PointsView<T>&,
                                    const Vector<double>& weights, const Request&,
                                    Index leaf_size) = nullptr;
-  bool weighted = false;
   bool reweightable = false;
   bool leaves_one_out = false;
   bool normal_errors = false;
   bool exact = false;      ///< The user asked for no sampling anywhere.
   bool automatic = false;  ///< The user left the choice of method to the library.
 
+  /// Whether the method takes weights.
+  bool weighted() const { return build_in_buckets == nullptr; }
+
   /// What a sum of the method's answers rests on, where no union bound was paid for.
   Guarantee summed(Guarantee each) const {
-    return normal_errors && each == Guarantee::Probabilistic ? Guarantee::Empirical : each;
+    return normal_errors ? without_union_bound(each) : each;
   }
 };
 

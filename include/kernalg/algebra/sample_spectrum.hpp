@@ -17,8 +17,9 @@ namespace kernalg::detail {
 template <Real T>
 class SampleSpectrum {
  public:
-  /// The kernel is borrowed.
-  SampleSpectrum(const TileKernel<T>& kernel, const Points<T>& sample, const Request& request)
+  /// The sample is drawn from `total` points. The kernel is borrowed.
+  SampleSpectrum(const TileKernel<T>& kernel, const Points<T>& sample, Index total,
+                 const Request& request)
       : kernel_(&kernel),
         request_(request),
         // In spatial order, evenly spaced picks are a stratified sample.
@@ -46,7 +47,7 @@ class SampleSpectrum {
     Vector<double> start = tabulate(size(), [&](Index) { return random.uniform() - 0.5; });
     add_to(start.data(), vector_, -dot(vector_, start));
     gap_ = std::max(0.0, 1 - std::max(0.0, run(start, 8, 0).value() - 1) / value_);
-    noise_ = column_noise(random) + square(top.residual());
+    noise_ = column_noise(real(size()) / real(total), random) + square(top.residual());
   }
 
   Index size() const { return points_.rows(); }
@@ -105,8 +106,9 @@ class SampleSpectrum {
   }
 
   /// The variance across u that the choice of columns puts into Ku / value: the mean over columns,
-  /// weighted by u^2, of their squared length across u.
-  double column_noise(Random& random) const {
+  /// weighted by u^2, of their squared length across u. A column's diagonal entry counts only by
+  /// the `share` of the rows that are in the sample.
+  double column_noise(double share, Random& random) const {
     Vector<double> weights;
     const Indices picks = spaced_picks(
         tabulate(size(), [&](Index i) { return square(vector_(i)); }), 48, random, weights);
@@ -114,9 +116,9 @@ class SampleSpectrum {
         kernel_block(*kernel_, rows_of(points_), rows_of(points_, picks), request_);
     double noise = 0;
     for (Index c = 0; c < picks.size(); ++c) {
-      const Vector<double> column =
-          tabulate(size(), [&](Index i) { return static_cast<double>(columns(i, c)); });
-      noise += weights(c) * (dot(column, column) - square(dot(column, vector_)));
+      const Vector<double> column = tabulate(
+          size(), [&](Index i) { return i != picks[c] ? static_cast<double>(columns(i, c)) : 0; });
+      noise += weights(c) * (share + dot(column, column) - square(dot(column, vector_)));
     }
     return noise / square(value_);
   }

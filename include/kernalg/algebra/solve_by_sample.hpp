@@ -37,7 +37,7 @@ SampleOutcome solve_by_sample(const TileKernel<T>& kernel, const PointsView<T>& 
 
   for (double size = first_size;;) {
     const Request own = request.branch(static_cast<Index>(size));
-    const SampleSpectrum<T> sample(kernel, solvers.sample(points, size / n, own), own);
+    const SampleSpectrum<T> sample(kernel, solvers.sample(points, size / n, own), count, own);
     // Without replacement, the variance goes as 1 / size - 1 / n.
     const auto needed = [&](double gap) {
       return team.max(1 / (1 / n + 1 / real(sample.size()) / sample.shortfall(gap)));
@@ -48,12 +48,14 @@ SampleOutcome solve_by_sample(const TileKernel<T>& kernel, const PointsView<T>& 
       const double value = 1 + team.max(sample.value()) * n / real(sample.size());
       return {RitzPair{.value = value, .vector = vector, .contenders = vector, .exact = false}};
     }
-    // A small sample's gap is mostly noise, so it gets the benefit of the doubt.
-    const double hopeful_gap = std::min(1.0, sample.gap() + 1.2 / std::sqrt(1 + sample.value()));
+    // A small sample's gap is mostly noise, so it gets the benefit of the doubt; but less of it as
+    // the next sample gets dear.
+    const double doubt = (size < 1024 ? 1.2 : 0.4) / std::sqrt(1 + sample.value());
+    const double hopeful_gap = std::min(1.0, sample.gap() + doubt);
     if (size >= most || needed(hopeful_gap) > most) {
       return {std::nullopt, team.max(sample.value()) >= 8 && needed(1) > n / 2};
     }
-    size = std::ceil(std::clamp(1.15 * wanted, 1.5 * size, 6 * size));
+    size = std::ceil(std::clamp(1.4 * wanted, 1.5 * size, 6 * size));
     if (1.3 * size > most) size = most;
   }
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "kernalg/algebra/block_sampler.hpp"
+#include "kernalg/algebra/hidden_clump.hpp"
 
 namespace kernalg::detail {
 

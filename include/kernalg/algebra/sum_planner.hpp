@@ -61,7 +61,7 @@ class SumPlanner {
     };
     consider(done.deal);
     for (Index size = min_size; size <= std::min(BlockSampler<T>::max_dense_size, n_ / 4);
-         size *= 2) {
+         size += round_up(size / 3, min_size)) {
       consider(Deal::of_size(n_, size));
     }
     // Once each row of a block meets a neighbour, a larger block has little more to give.

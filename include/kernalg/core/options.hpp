@@ -11,8 +11,8 @@ namespace kernalg {
 /// What a running call tells its callback.
 struct Progress {
   std::uint64_t evaluations = 0;  ///< Kernel entries computed so far.
-  std::uint64_t expected_evaluations =
-      0;                ///< Their total when the current stage ends; 0 if unknown.
+  /// Their total when the current stage ends; 0 if unknown.
+  std::uint64_t expected_evaluations = 0;
   int iteration = 0;    ///< The iteration just finished, from 1; 0 between iterations.
   double estimate = 0;  ///< That iteration's value.
   std::span<const double> vector = {};  ///< The iterate of a power method, valid during the call.

@@ -104,12 +104,10 @@ KERNALG_OUT_OF_LINE inline double normal_quantile(double delta) {
   return high;
 }
 
-/// A clump shows only when two of its points share a block. If a block expects x of them, all t
-/// blocks miss it with probability ((1 + x) e^-x)^t. This returns an x at which that is below
-/// e^-surprise, by x - ln(1 + x) >= x^2 / (2 + 2x).
-inline double hidden_clump(double surprise, double blocks) {
-  const double each = surprise / blocks;
-  return each + std::sqrt(each * each + 2 * each);
+/// Independent terms in [0, 1] with at least this expected total are within a factor 1 +- epsilon
+/// of it, with probability 1 - delta (Chernoff).
+inline double chernoff_mass(double epsilon, double delta) {
+  return std::log(2 / delta) / ((1 + epsilon) * std::log1p(epsilon) - epsilon);
 }
 
 }  // namespace kernalg::detail

@@ -77,7 +77,7 @@ inline void expect(const Request& request, double evaluations) {
   if (request.monitor != nullptr) request.monitor->expect(evaluations);
 }
 
-/// Whoever asks for one of the paper's estimators wants its proof, so no call may ignore it.
+/// Whoever asks for one of the paper's estimators wants its proof, so no sum may ignore it.
 inline void require_adaptive(SumEstimator estimator, std::string_view where) {
   if (estimator == SumEstimator::Adaptive) return;
   refuse("sum_estimator", "one of the paper's", words({"Adaptive ", where}));

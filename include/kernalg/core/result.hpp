@@ -69,6 +69,11 @@ struct Eigenpair : Report {
 
 namespace detail {
 
+/// What a sum of answers rests on, if their errors were taken to be normal.
+constexpr Guarantee without_union_bound(Guarantee each) {
+  return each == Guarantee::Probabilistic ? Guarantee::Empirical : each;
+}
+
 /// What the parts of a computation were, and what their combination rests on.
 struct Provenance {
   std::string method = {};

@@ -48,18 +48,19 @@ inline Index rows_per_copy(Index dimensions) {
 /// Writes the rows one after another.
 template <Real T>
 void copy_rows(Rows<T> rows, T* out) {
-  constexpr Index lookahead = 8;
   const Index d = rows.dimensions;
   if (rows.picks == nullptr) return static_cast<void>(std::copy_n(rows.data, rows.count * d, out));
-  for (Index i = 0; i < rows.count; ++i) {
-    if (i + lookahead < rows.count) {
-      const T* const next = rows[i + lookahead];
-      for (Index k = 0; k < std::min<Index>(d, 64); k += Index{64 / sizeof(T)}) prefetch(next + k);
+  const Index lookahead = d <= 16 ? 32 : 8;
+  for (Index i = -std::min(lookahead, rows.count), next = 0; i < rows.count; ++i, ++next) {
+    for (Index k = 0; next < rows.count && k < std::min<Index>(d, 64); k += Index{64 / sizeof(T)}) {
+      prefetch(rows[next] + k);
     }
+    if (i < 0) continue;
+    const T* const row = rows[i];
     if (d > 4) {
-      std::copy_n(rows[i], d, out + i * d);
+      std::copy_n(row, d, out + i * d);
     } else {  // A call to memmove would cost more than the row.
-      for (Index k = 0; k < 4; ++k) out[i * d + std::min(k, d - 1)] = rows[i][std::min(k, d - 1)];
+      for (const Index k : {Index{0}, (d - 1) / 2, d / 2, d - 1}) out[i * d + k] = row[k];
     }
   }
 }

@@ -19,6 +19,11 @@ concept LeavesOneOut = requires(const Model& model, const Request& request) {
   { model.leave_one_out(request) } -> std::same_as<Densities>;
 };
 
+template <class Model, class T>
+concept LendsPoints = requires(const Model& model) {
+  { model.lend_points() } -> std::same_as<WeightedRows<T>>;
+};
+
 /// Any model of the Kde concept behind one type. An optional member that the model lacks answers
 /// with nothing. Copies share the model.
 template <Real T>
@@ -45,7 +50,12 @@ class AnyKde {
   std::optional<Matrix<double>> multiply(const PointsView<T>* queries,
                                          const Matrix<double>& vectors,
                                          const Request& request) const {
-    return model_->multiply(queries, vectors, request);
+    std::optional<Matrix<double>> products = model_->multiply(queries, vectors, request);
+    if (!products) return products;
+    check_size("the number of products from the KDE model", products->cols(), vectors.cols(),
+               "the number of vectors");
+    check("product", *products, products->rows(), queries != nullptr ? queries->rows() : size_);
+    return products;
   }
 
   std::optional<WeightedRows<T>> lend_points() const { return model_->lend_points(); }
@@ -85,7 +95,7 @@ class AnyKde {
       return std::nullopt;
     }
     std::optional<WeightedRows<T>> lend_points() const override {
-      if constexpr (requires { model.lend_points(); }) return model.lend_points();
+      if constexpr (LendsPoints<Model, T>) return model.lend_points();
       return std::nullopt;
     }
 
@@ -94,14 +104,16 @@ class AnyKde {
 
   /// A fault in a user's model must not pass for a result.
   static Densities checked(Densities answer, Index queries) {
-    check_size("the number of densities from the KDE model", answer.values.size(), queries,
-               "the number of queries");
-    for (Index i = 0; i < queries; ++i) {
-      if (!std::isfinite(answer.values(i))) {
-        refuse(words({"the KDE model's density ", text(i)}), text(answer.values(i)), "finite");
-      }
-    }
+    check("density", answer.values, answer.values.size(), queries);
     return answer;
+  }
+
+  static void check(std::string_view what, Span values, Index rows, Index queries) {
+    check_size("the number of rows from the KDE model", rows, queries, "the number of queries");
+    for (Index i = 0; i < values.size; ++i) {
+      if (std::isfinite(values(i))) continue;
+      refuse(words({"the KDE model's ", what, " ", text(i % rows)}), text(values(i)), "finite");
+    }
   }
 
   std::shared_ptr<const Interface> model_;

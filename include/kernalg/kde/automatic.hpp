@@ -61,8 +61,15 @@ bool tree_pays(const TileKernel<T>& kernel, Rows<T> points, Index queries, const
 template <Real T>
 class AutomaticKde {
  public:
-  explicit AutomaticKde(ExactKde<T> exact) : exact_(std::move(exact)) {}
-  explicit AutomaticKde(NearFieldKde<T> tree) : tree_(std::move(tree)) {}
+  /// For request.expected_queries queries, or for the points themselves if that is 0.
+  AutomaticKde(TileKernel<T> kernel, Rows<T> points, const Vector<double>& weights,
+               const Request& request) {
+    if (tree_pays(kernel, points, request.expected_queries, request)) {
+      tree_ = build_near_field(std::move(kernel), points, weights, request, true);
+    } else {
+      exact_.emplace(std::move(kernel), copy_of(points, request.threads), weights);
+    }
+  }
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
     return tree_ ? tree_->query(queries, request) : exact_->query(queries, request);
@@ -85,6 +92,9 @@ class AutomaticKde {
   }
 
  private:
+  explicit AutomaticKde(ExactKde<T> exact) : exact_(std::move(exact)) {}
+  explicit AutomaticKde(NearFieldKde<T> tree) : tree_(std::move(tree)) {}
+
   std::optional<ExactKde<T>> exact_;
   std::optional<NearFieldKde<T>> tree_;
 };
@@ -102,18 +112,17 @@ struct Automatic {
 
   template <Real T, Kernel<T> K>
   detail::AutomaticKde<T> build(const PointsView<T>& points, const Vector<double>& weights,
-                                const K& kernel, const Request& request) const {
-    if (expected_queries < 0) {
-      detail::refuse("expected_queries", detail::text(expected_queries), "at least 0");
-    }
-    const Index queries =
-        request.expected_queries > 0 ? request.expected_queries : expected_queries;
-    detail::TileKernel<T> tiled(kernel, points.cols());
-    if (detail::tree_pays(tiled, detail::rows_of(points), queries, request)) {
-      return detail::AutomaticKde<T>(
-          detail::build_near_field(std::move(tiled), points, weights, request, true));
-    }
-    return detail::AutomaticKde<T>(Exact{}.build(points, weights, kernel, request));
+                                const K& kernel, Request request) const {
+    if (request.expected_queries == 0) request.expected_queries = expected_queries;
+    return {{kernel, points.cols()}, detail::rows_of(points), weights, request};
+  }
+};
+
+template <>
+struct detail::Settings<Automatic> {
+  static void check(const Automatic& method, Index /*dimensions*/) {
+    if (method.expected_queries >= 0) return;
+    refuse("expected_queries", text(method.expected_queries), "at least 0");
   }
 };
 

@@ -73,15 +73,9 @@ class FastGaussKde {
     double far = 0;
   };
 
-  static Box box_of(Rows<T> rows) {
-    Box box{filled(rows.dimensions, infinity), filled(rows.dimensions, -infinity)};
-    for (Index i = 0; i < rows.count; ++i) {
-      for (Index k = 0; k < rows.dimensions; ++k) {
-        box.low(k) = std::min(box.low(k), double{rows[i][k]});
-        box.high(k) = std::max(box.high(k), double{rows[i][k]});
-      }
-    }
-    return box;
+  Box box_of(Rows<T> rows) const {
+    const Matrix<double> corners = bounding_box(tree_.kernel(), rows, 1);
+    return {as_vector(column_of(corners, 0)), as_vector(column_of(corners, 1))};
   }
 
   template <Real Coordinate>
@@ -185,21 +179,24 @@ struct FastGauss {
              const Request& request) const {
     using Series = std::conditional_t<std::same_as<K, Gaussian>, detail::GaussianSeries,
                                       detail::RationalSeries>;
-    // A series of lower order is too rough to be of use.
-    constexpr int least_order = 8;
-    constexpr Index max_dimensions = 8;
-    if (points.cols() > max_dimensions) {
-      detail::refuse("the dimension of the points", detail::text(points.cols()),
-                     "at most " + detail::text(max_dimensions) +
-                         " for FastGauss, whose series would take " +
-                         detail::text(detail::Monomials::count(points.cols(), least_order)) +
-                         " terms a cell; NearField and Automatic serve any dimension");
-    }
     request.require_memory(detail::SpatialTree<T>::memory(points.rows(), points.cols()),
                            "FastGauss's tree");
     return detail::FastGaussKde<T, Series>(detail::TileKernel<T>(kernel, points.cols()),
                                            detail::rows_of(points), weights, Series(kernel),
                                            request);
+  }
+};
+
+template <>
+struct detail::Settings<FastGauss> {
+  static void check(const FastGauss& /*method*/, Index dimensions) {
+    constexpr int least_order = 8;  // A series of lower order is too rough to be of use.
+    constexpr Index max_dimensions = 8;
+    if (dimensions <= max_dimensions) return;
+    refuse("the dimension of the points", text(dimensions),
+           "at most " + text(max_dimensions) + " for FastGauss, whose series would take " +
+               text(Monomials::count(dimensions, least_order)) +
+               " terms a cell; NearField and Automatic serve any dimension");
   }
 };
 

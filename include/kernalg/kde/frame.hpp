@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kernalg/core/rows.hpp"
+#include "kernalg/core/vectors.hpp"
 
 namespace kernalg::detail {
 
@@ -10,21 +10,18 @@ namespace kernalg::detail {
 /// the origin and the unit of the data irrelevant.
 class Frame {
  public:
-  /// About the middle of the box around at least one point.
-  template <Real T>
-  Frame(Rows<T> points, double bandwidth, int threads) : inverse_bandwidth_(1 / bandwidth) {
-    const Matrix<double> corners = box(points, threads);
-    centre_ =
-        tabulate(corners.rows(), [&](Index k) { return (corners(k, 0) + corners(k, 1)) / 2; });
-    reach_ = filled(corners.rows(), 0);
-    cover(corners);
+  /// About the middle of a box, whose corners are two columns.
+  Frame(const Matrix<double>& box, double bandwidth)
+      : inverse_bandwidth_(1 / bandwidth),
+        centre_(tabulate(box.rows(), [&](Index k) { return (box(k, 0) + box(k, 1)) / 2; })),
+        reach_(filled(box.rows(), 0)) {
+    cover(box);
   }
 
-  /// The same centre, with a reach that covers these rows too.
-  template <Real T>
-  Frame including(Rows<T> rows, int threads) const {
+  /// The same centre, with a reach that covers this box too.
+  Frame including(const Matrix<double>& box) const {
     Frame wider = *this;
-    wider.cover(box(rows, threads));
+    wider.cover(box);
     return wider;
   }
 
@@ -51,31 +48,6 @@ class Frame {
       const double furthest = std::max(centre_(k) - corners(k, 0), corners(k, 1) - centre_(k));
       reach_(k) = std::max(reach_(k), furthest * inverse_bandwidth_);
     }
-  }
-
-  /// The low corner and the high one, as columns.
-  template <Real T>
-  static Matrix<double> box(Rows<T> rows, int threads) {
-    const Index step = 16 * rows_per_copy(rows.dimensions);
-    Matrix<T> low(rows.dimensions, divide_up(rows.count, step));
-    Matrix<T> high(low.rows(), low.cols());
-    parallel_ranges(rows.count, step, threads, [&](Index first, Index count) {
-      Vector<T> least = Eigen::Map<const Vector<T>>(rows[first], rows.dimensions);
-      Vector<T> most = least;
-      for (Index i = first + 1; i < first + count; ++i) {
-        const Eigen::Map<const Vector<T>> point(rows[i], rows.dimensions);
-        least = least.cwiseMin(point);
-        most = most.cwiseMax(point);
-      }
-      low.col(first / step) = least;
-      high.col(first / step) = most;
-    });
-    Matrix<double> corners(rows.dimensions, 2);
-    for (Index k = 0; k < rows.dimensions; ++k) {
-      corners(k, 0) = static_cast<double>(low.row(k).minCoeff());
-      corners(k, 1) = static_cast<double>(high.row(k).maxCoeff());
-    }
-    return corners;
   }
 
   double inverse_bandwidth_;

@@ -8,6 +8,7 @@
 
 #include "kernalg/kde/cost_model.hpp"
 #include "kernalg/kde/hash_tables.hpp"
+#include "kernalg/tiles/enclose.hpp"
 
 namespace kernalg::detail {
 
@@ -33,16 +34,16 @@ class HashedKde {
       : exact_(std::move(exact)),
         scheme_(scheme),
         draw_(exact_.weights()),
-        frame_(rows_of(exact_.points()), exact_.kernel().factors()[0].bandwidth, request.threads) {
-    if (!(scheme.max_slowdown > 0)) refuse("max_slowdown", text(scheme.max_slowdown), "positive");
-  }
+        frame_(bounding_box(exact_.kernel(), rows_of(exact_.points()), request.threads),
+               exact_.kernel().factors()[0].bandwidth) {}
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
     if (queries.rows() == 0 || !frame_.resolves_bandwidth() ||
         !affordable(0.5, final_precision(request), queries.rows())) {
       return exact_.query(queries, request);
     }
-    const Frame frame = frame_.including(rows_of(queries), request.threads);
+    const Frame frame =
+        frame_.including(bounding_box(exact_.kernel(), rows_of(queries), request.threads));
     Vector<double> densities(queries.rows());
     const auto store = [&](const Indices& rows, const Vector<double>& values) {
       for (Index i = 0; i < rows.size(); ++i) densities(rows[i]) = values(i);
@@ -166,6 +167,13 @@ class HashedKde {
   HashScheme scheme_;
   WeightedDraw draw_;
   Frame frame_;
+};
+
+template <class M>
+struct HashedSettings {
+  static void check(const M& method, Index /*dimensions*/) {
+    if (!(method.max_slowdown > 0)) refuse("max_slowdown", text(method.max_slowdown), "positive");
+  }
 };
 
 }  // namespace kernalg::detail

@@ -42,4 +42,7 @@ struct Hashing {
   }
 };
 
+template <>
+struct detail::Settings<Hashing> : HashedSettings<Hashing> {};
+
 }  // namespace kernalg

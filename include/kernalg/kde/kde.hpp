@@ -29,7 +29,7 @@ struct Densities {
 ///   std::optional<Matrix<double>> multiply(const PointsView<T>* queries,
 ///                                          const Matrix<double>& vectors, const Request&) const
 ///       exact products with several signed vectors in one pass, at its own points if `queries` is
-///       null; or nothing, if estimating each one costs less
+///       null; or nothing, if estimating each one costs less. It is used only with `reweighted`
 template <class Model, class T = double>
 concept Kde = Real<T> && std::move_constructible<Model> &&
     requires(const Model& model, const PointsView<T>& queries, const Request& request) {
@@ -49,6 +49,13 @@ concept BuildsWeighted = requires(const M& method, const PointsView<T>& points,
                                   const Vector<double>& weights, const K& kernel,
                                   const Request& request) {
   { method.build(points, weights, kernel, request) } -> Kde<T>;
+};
+
+/// A call may finish without building a model, yet must refuse a bad setting whatever its data. So
+/// the library's methods check theirs in specialisations of this, which every call runs first.
+template <class M>
+struct Settings {
+  static void check(const M& /*method*/, Index /*dimensions*/) {}
 };
 
 }  // namespace detail

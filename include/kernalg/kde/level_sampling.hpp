@@ -49,4 +49,7 @@ struct LevelSampling {
   }
 };
 
+template <>
+struct detail::Settings<LevelSampling> : HashedSettings<LevelSampling> {};
+
 }  // namespace kernalg

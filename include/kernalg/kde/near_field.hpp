@@ -192,8 +192,11 @@ class NearFieldKde {
     for (Index i = 0; i < job.panels.size(); ++i) {
       if (!job.is_probe(i)) rest.push_back(i);
     }
-    const Outcome outcome =
-        solve(job, rest, std::clamp<Index>(rest.size() / 128, 1, 16), request, sums);
+    // Setting a task up costs as much as a light panel.
+    const double worthwhile = 3e5 * real(rest.size()) / (1 + probed.cost);
+    const auto task_size =
+        static_cast<Index>(std::clamp(std::max(real(rest.size()) / 128, worthwhile), 1.0, 16.0));
+    const Outcome outcome = solve(job, rest, task_size, request, sums);
     return {std::move(sums), "near-field",
             probed.sampled || outcome.sampled ? Guarantee::Empirical : Guarantee::Deterministic};
   }
@@ -205,12 +208,12 @@ class NearFieldKde {
 };
 
 template <Real T>
-NearFieldKde<T> build_near_field(TileKernel<T> kernel, const PointsView<T>& points,
+NearFieldKde<T> build_near_field(TileKernel<T> kernel, Rows<T> points,
                                  const Vector<double>& weights, const Request& request,
                                  bool sampling) {
-  request.require_memory(SpatialTree<T>::memory(points.rows(), points.cols()), "a spatial tree");
-  return {std::make_shared<const SpatialTree<T>>(std::move(kernel), rows_of(points), request),
-          weights, sampling};
+  request.require_memory(SpatialTree<T>::memory(points.count, points.dimensions), "a spatial tree");
+  return {std::make_shared<const SpatialTree<T>>(std::move(kernel), points, request), weights,
+          sampling};
 }
 
 }  // namespace detail
@@ -227,8 +230,8 @@ struct NearField {
   template <Real T, Kernel<T> K>
   detail::NearFieldKde<T> build(const PointsView<T>& points, const Vector<double>& weights,
                                 const K& kernel, const Request& request) const {
-    return detail::build_near_field(detail::TileKernel<T>(kernel, points.cols()), points, weights,
-                                    request, sampling);
+    return detail::build_near_field(detail::TileKernel<T>(kernel, points.cols()),
+                                    detail::rows_of(points), weights, request, sampling);
   }
 };
 

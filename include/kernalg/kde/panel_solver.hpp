@@ -30,8 +30,8 @@ class PanelSolver {
     [[maybe_unused]] const FlushDenormals mode;
     frontier_.start(queries, own);
     count_ = queries.count;
-    const Lanes upper = frontier_.upper_bounds();
     const bool averaged = sampling_ && grain_ > 0;
+    const Lanes upper = averaged ? Lanes{} : frontier_.upper_bounds();
     for (Index i = 0; i < count_; ++i) {
       known_(i) = known != nullptr ? known[i] : 0;
       grains_(i) = averaged ? grain_ : std::max(upper(i) / 32, tolerance(i, 0) / hits_);

@@ -56,4 +56,7 @@ struct RingSampling {
   }
 };
 
+template <>
+struct detail::Settings<RingSampling> : HashedSettings<RingSampling> {};
+
 }  // namespace kernalg

@@ -46,8 +46,7 @@ class UniformKde {
   /// Answers the queries whose sample looks smaller than the data, and leaves the others alone.
   void sample(Rows<T> queries, const Request& request, double* densities) const {
     const double epsilon = request.epsilon * 0.97;  // The rest is for the tiles' rounding.
-    const double enough =
-        std::log(2 / request.delta) / ((1 + epsilon) * std::log1p(epsilon) - epsilon);
+    const double enough = chernoff_mass(epsilon, request.delta);
     const double target = (1 + epsilon) * enough;
     const double most = enough / request.min_density;
     const double n = real(exact_.points().rows());

@@ -31,7 +31,7 @@ std::uint64_t fingerprint(const Problem<T>& problem) {
   for (const Factor<T>& f : problem.kernel.factors()) {
     add(f.bandwidth, f.scale, f.power, f.slope, f.decreasing, static_cast<int>(f.metric));
   }
-  add(problem.weighted, problem.reweightable, problem.leaves_one_out, problem.normal_errors,
+  add(problem.weighted(), problem.reweightable, problem.leaves_one_out, problem.normal_errors,
       problem.exact, problem.automatic);
   return bits;
 }

@@ -18,13 +18,14 @@ Points<T> shared_sample(Link& link, const PointsView<T>& shard, double share,
   return to_all(link, picks).send(link, rows_of(shard));
 }
 
-/// A copy of the points, dealt afresh so that each rank has an equal number from one part of space.
-/// Memory is then even however the caller's shards were, a clump comes together, and at a narrow
-/// bandwidth most points have all their neighbours on their own rank.
+/// A copy of the points, dealt afresh so that each rank has one part of space, however the caller's
+/// shards were. A clump then comes together, and at a narrow bandwidth most points have all their
+/// neighbours on their own rank.
 template <Real T>
 class Placement {
  public:
-  /// Some rank has a point. With `by_work`, the shares are equal in what their densities cost.
+  /// Some rank has a point. The shares are equal in number or, with `by_work`, in what their
+  /// densities cost.
   Placement(Link& link, const TileKernel<T>& kernel, const PointsView<T>& shard,
             const Request& request, bool by_work = false)
       : shard_size_(shard.rows()),

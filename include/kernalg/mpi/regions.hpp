@@ -183,10 +183,7 @@ inline Request for_rank(const Link& link, Request request, bool normal_errors) {
 
 /// What the ranks' answers to such requests rest on, once added up.
 inline Provenance summed_over_ranks(const Link& link, Provenance own, bool normal_errors) {
-  const bool assumed_normal = normal_errors && link.size() > 1;
-  if (assumed_normal && own.guarantee == Guarantee::Probabilistic) {
-    own.guarantee = Guarantee::Empirical;
-  }
+  if (normal_errors && link.size() > 1) own.guarantee = without_union_bound(own.guarantee);
   return own;
 }
 

@@ -120,11 +120,11 @@ class ShardedSampler {
     Array<BlockTotals> parts(last - first);
     parallel_ranges(
         parts.size(), divide_up(parts.size(), 32), request.threads, [&](Index start, Index count) {
-          Tiles<T> tiles(problem_->kernel, request);
+          SmallBlock<T> small(problem_->kernel, request);
           for (Index b = start; b < start + count; ++b) {
             const Index size = edges[b + 1] - edges[b];
-            parts[b] = summer_.by_tiles(tiles, rows_of(rows.points).slice(edges[b], size),
-                                        Span(rows.weights).slice(edges[b], size), request);
+            parts[b] = summer_.by_tiles(small, rows_of(rows.points).slice(edges[b], size),
+                                        Span(rows.weights).slice(edges[b], size));
           }
         });
     BlockTotals totals;
@@ -173,17 +173,8 @@ template <Real T>
 void sharded_sum(Link& link, const Problem<T>& problem, const Input<T>& shard,
                  const Vector<double>* weights, const Request& request, Provenance& provenance,
                  Estimate& result) {
-  const Team team = link.team();
-  const Index n = team.count(shard.rows());
-  SumFrame frame{.points = n, .total_weight = real(n), .diagonal = real(n)};
   Vector<double> scaled;
-  if (weights != nullptr) {
-    const double unit = team.largest(*weights);
-    scaled = *weights / unit;
-    frame = {n, team.sum(scaled.sum()), team.squared_norm(scaled), unit};
-  }
-  frame.publish(frame.diagonal, infinity, result);
-  result.value = not_a_number;
+  const SumFrame frame = start_sum(shard.rows(), weights, link.team(), scaled, result);
   const ShardedSampler<T> sampler(link, problem, shard, weights != nullptr ? &scaled : nullptr);
   adaptive_sum(problem, sampler, frame, request, provenance, result);
 }

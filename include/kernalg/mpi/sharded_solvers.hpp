@@ -44,10 +44,10 @@ class ShardedSolvers {
   }
 
   RitzPair solve(const PointsView<T>& points, const KrylovStart& start, double tolerance,
-                 Index formed_size, const Request& request, const KrylovObserver& observe) const {
+                 bool formed, const Request& request, const KrylovObserver& observe) const {
     const Index count = team().count(points.rows());
     // Only the whole is ever too large to form. However small, it stays spread out.
-    if (count < placement_->total() || (link_->size() == 1 && count <= formed_size)) {
+    if (count < placement_->total() || (link_->size() == 1 && formed)) {
       return solve_on_one_rank(points, start.vector, tolerance, request);
     }
     Problem<T> exact = *problem_;
@@ -80,8 +80,8 @@ class ShardedSolvers {
     RitzPair pair;
     Points<double> solved(gathered.rows(), 2);
     if (link_->rank() == 0) {
-      pair = solve_exactly(problem_->kernel, view(gathered), {whole_start}, tolerance,
-                           gathered.rows(), request);
+      pair =
+          solve_exactly(problem_->kernel, view(gathered), {whole_start}, tolerance, true, request);
       solved << pair.vector, pair.contenders;
     }
     Points<double> own = Points<double>::Zero(points.rows(), 2);

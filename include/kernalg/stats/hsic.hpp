@@ -68,7 +68,7 @@ Estimate dependence(PairedCall<T>& call, bool normalised) {
     return normalised ? read_centred_alignment(means, epsilon) : read_hsic(means, epsilon);
   };
   // A block costs about twice what its entries do in the exact pass.
-  const BlockStatistic statistic{sample_block, read, 0, 1, square(real(n) / sample_block_size) / 4};
+  const BlockStatistic statistic{sample_block, read, 1, square(real(n) / sample_block_size) / 4};
   Estimate result;
   statistic.publish(not_a_number, infinity, result);
   call.monitor.run(result, [&](Provenance& provenance) {

@@ -74,7 +74,7 @@ Estimate mmd_squared(Call<T>& call, const Input<T>& y) {
   const CostModel costs(kernel);
   const double block_cost =
       costs.triangle(2 * sample_block_size) + 4 * sample_block_size * costs.gather();
-  const BlockStatistic statistic{sample_block, read, 0, 2,
+  const BlockStatistic statistic{sample_block, read, 2,
                                  0.5 * costs.triangle(x.rows() + y.rows()) / block_cost};
   Estimate result;
   statistic.publish(not_a_number, infinity, result);

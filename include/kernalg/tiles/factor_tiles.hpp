@@ -27,13 +27,11 @@ class FactorTiles {
     stride_ = round_up(d_, lane_step);
     // The expanded form errs by about sqrt(terms in a slab) roundings of the two norms.
     norm_budget_ = tolerance / (4 * std::numeric_limits<T>::epsilon() * factor.slope);
-    unit_ = factor.unit;
   }
 
   KERNALG_OUT_OF_LINE void load_queries(Rows<T> queries) {
     count_ = queries.count;
     queries_.resize(count_);
-    if (factor_->of_distance) choose_unit(queries);
     point_at(queries, queries_.data(), scaled_queries_);
     if (factor_->of_pair) return;
     find_varying_columns();
@@ -97,47 +95,39 @@ class FactorTiles {
   static constexpr Index min_constant_columns = 8;
   static constexpr Index min_expanded_columns = 16;
 
-  /// A user's kernel has no bandwidth to take a unit from, so tiny data supplies its own.
-  void choose_unit(Rows<T> queries) {
-    T largest = 0;
-    for (Index i = 0; i < queries.count; ++i) {
-      const T* const query = queries[i] + factor_->first_column;
-      for (Index k = 0; k < d_; ++k) largest = std::max(largest, std::abs(query[k]));
-    }
-    const bool tiny = largest >= std::numeric_limits<T>::min() && largest < T{1e-9F};
-    unit_ =
-        tiny && factor_->profile != nullptr ? std::ldexp(T{1}, -30 - std::ilogb(largest)) : T{1};
-  }
-
   KERNALG_OUT_OF_LINE void point_at(Rows<T> rows, const T** pointers, Scratch<T>& scaled) const {
     rows.data += factor_->first_column;
-    for (Index i = 0; i < rows.count; ++i) pointers[i] = rows[i];
-    if (unit_ == 1) return;
+    if (rows.picks != nullptr) {
+      for (Index i = 0; i < rows.count; ++i)
+        pointers[i] = rows.data + rows.picks[i] * rows.dimensions;
+    } else {
+      for (Index i = 0; i < rows.count; ++i) pointers[i] = rows.data + i * rows.dimensions;
+    }
+    const T unit = factor_->unit;
+    if (unit == 1) return;
     scaled.resize(rows.count * d_);
     for (Index i = 0; i < rows.count; ++i) {
-      for (Index k = 0; k < d_; ++k) scaled[i * d_ + k] = pointers[i][k] * unit_;
+      for (Index k = 0; k < d_; ++k) scaled[i * d_ + k] = pointers[i][k] * unit;
       pointers[i] = scaled.data() + i * d_;
     }
   }
 
   void find_varying_columns() {
-    if (columns_.size() < d_) columns_ = all_indices(d_);
-    if (d_ <= min_constant_columns) return;
-    centre_.assign(stride_, 0);
-    constant_.assign(stride_, 0);
-    routines_->column_spreads(queries_.data(), count_, d_, centre_.data(), constant_.data());
+    columns_.resize(d_);
+    bool drop = false;
+    if (d_ > min_constant_columns) {
+      centre_.assign(stride_, 0);
+      constant_.assign(stride_, 0);
+      routines_->column_spreads(queries_.data(), count_, d_, centre_.data(), constant_.data());
+      drop = std::count(constant_.begin(), constant_.begin() + d_, T{0}) >= min_constant_columns;
+      for (T& spread : constant_) spread = drop && spread == 0 ? 1 : 0;
+    }
     Index varying = 0;
     for (Index k = 0; k < d_; ++k) {
       columns_[varying] = k;
-      varying += constant_[k] != 0 ? 1 : 0;
+      varying += drop && constant_[k] != 0 ? 0 : 1;
     }
-    const bool drop = d_ - varying >= min_constant_columns;
-    if (drop) {
-      columns_.resize(varying);
-    } else {
-      columns_ = all_indices(d_);
-    }
-    for (T& spread : constant_) spread = drop && spread == 0 ? 1 : 0;
+    columns_.resize(varying);
   }
 
   T offsets(const TermRoutines<T>& term, const T* const* points, Index count, T gain, T* out) {
@@ -203,8 +193,9 @@ class FactorTiles {
   }
 
   KERNALG_OUT_OF_LINE void apply_kernel(T* tile, Index rows, Index lanes, Index width) const {
-    const T scale = factor_->of_distance ? 1 / unit_ : factor_->scale;
-    if (factor_->profile != nullptr) factor_->profile(tile, rows * width, scale, factor_->power);
+    if (factor_->profile != nullptr) {
+      factor_->profile(tile, rows * width, factor_->scale, factor_->power);
+    }
     if (!factor_->of_distance) return;
     for (Index j = 0; j < rows; ++j) {
       factor_->of_distance(tile + j * width, lanes);
@@ -227,7 +218,6 @@ class FactorTiles {
   Index d_ = 0;
   Index stride_ = 0;
   double norm_budget_ = 0;
-  T unit_ = 1;
 
   Index count_ = 0;
   Array<const T*> queries_;

@@ -16,14 +16,7 @@ T pair_term(const Factor<T>& factor, const T* x, const T* y) {
   if (factor.metric == Metric::Manhattan) {
     return add_up<T>(d, [=](Index k) { return std::abs(x[k] - y[k]); }) * unit;
   }
-  if (!factor.of_distance)
-    return add_up<T>(d, [=](Index k) { return square((x[k] - y[k]) * unit); });
-  // A user's kernel gives no unit to keep the squares in range.
-  T largest = std::numeric_limits<T>::min();
-  for (Index k = 0; k < d; ++k) largest = std::max(largest, std::abs(x[k] - y[k]));
-  T sum = 0;
-  for (Index k = 0; k < d; ++k) sum += square((x[k] - y[k]) / largest);
-  return largest * std::sqrt(sum);
+  return add_up<T>(d, [=](Index k) { return square((x[k] - y[k]) * unit); });
 }
 
 /// values[i] = k(left[i], right[i]), for pairs that share no point and so make no tile: sampled
@@ -46,11 +39,10 @@ void pair_values(const TileKernel<T>& kernel, Rows<T> left, Rows<T> right, const
         buffer[i] = pair_term(factor, left[first + i] + factor.first_column,
                               right[first + i] + factor.first_column);
       }
-      if (factor.of_distance) {
-        factor.of_distance(buffer, count);
-      } else if (!factor.of_pair) {
+      if (factor.profile != nullptr) {
         factor.profile(buffer, round_up(count, lane_step), factor.scale, factor.power);
       }
+      if (factor.of_distance) factor.of_distance(buffer, count);
       for (Index i = 0; i < count; ++i) values[first + i] *= buffer[i];
     }
   }

@@ -7,7 +7,7 @@
 #include <string>
 #include <utility>
 
-#include "kernalg/core/input.hpp"
+#include "kernalg/core/checks.hpp"
 #include "kernalg/kernels/product.hpp"
 #include "kernalg/kernels/standard.hpp"
 #include "kernalg/tiles/dispatch.hpp"
@@ -115,8 +115,10 @@ class TileKernel {
       check_diagonal(static_cast<double>(kernel(T{0})));
       if (metric_of<K>() == Metric::Euclidean) {
         factor.profile = Target::template profile_of<T, Shape::Root>;
+        factor.unit = unit_for(kernel);
+        factor.scale = 1 / factor.unit;
       }
-      limit_squares(1);
+      limit_squares(1 / static_cast<double>(factor.unit));
       factor.of_distance = [kernel](T* values, Index count) {
         for (Index i = 0; i < count; ++i)
           values[i] = checked(static_cast<double>(kernel(values[i])));
@@ -144,6 +146,17 @@ class TileKernel {
     return bandwidth * unit;
   }
 
+  /// A user's kernel has no bandwidth to take a unit from, so this looks for where it starts to
+  /// fall. Nearly all are still flat at a distance whose square is far from underflow.
+  template <DistanceKernel<T> K>
+  static T unit_for(const K& kernel) {
+    const T safe = std::ldexp(T{1}, std::numeric_limits<T>::min_exponent / 4);
+    for (T length = safe; length >= std::numeric_limits<T>::min(); length /= 256) {
+      if (static_cast<double>(kernel(length)) >= 0.5) return safe / length;
+    }
+    return 1;  // It jumps at 0.
+  }
+
   void limit_squares(double length) {
     const double limit = length * std::sqrt(largest / real(dimensions_)) / 2;
     largest_coordinate_ = std::min(largest_coordinate_, limit);
@@ -166,20 +179,5 @@ class TileKernel {
   Array<Factor<T>> factors_;
   double largest_coordinate_ = largest;  // So that no difference overflows.
 };
-
-/// The points of a public call, checked as far as it can be done without reading them all.
-template <Real T, class Derived>
-Input<T> checked_input(std::string name, const Eigen::DenseBase<Derived>& points,
-                       const TileKernel<T>& kernel) {
-  if (points.rows() < 1) refuse(words({"the number of rows of ", name}), "0", "at least 1");
-  Input<T> input(std::move(name), points, kernel.largest_coordinate());
-  const Points<T> first = input.gather(Indices(1, 0));
-  for (const Factor<T>& factor : kernel.factors()) {
-    // A user's functor checks k(x, x) when both points are the same one.
-    const T* point = first.data() + factor.first_column;
-    if (factor.of_pair) factor.of_pair(point, point);
-  }
-  return input;
-}
 
 }  // namespace kernalg::detail

@@ -8,6 +8,10 @@
 
 namespace kernalg::detail {
 
+/// The relative rounding error that a kernel value may have in an exact sum.
+template <Real T>
+inline constexpr double exact_tolerance = 2 * min_epsilon<T>;
+
 /// Kernel values in the L1 cache. Lanes past `queries` hold padding.
 template <Real T>
 struct Tile {
@@ -41,7 +45,7 @@ class Tiles {
         other_values_(kernel.factors().size() > 1 ? values_.size() : 0, 0),
         factors_(kernel.factors().size()) {
     // Typical errors are a tenth of this bound, and of either sign.
-    const double tolerance = std::max(2 * min_epsilon<T>, request.epsilon / 50);
+    const double tolerance = std::max(exact_tolerance<T>, request.epsilon / 50);
     for (Index f = 0; f < factors_.size(); ++f) {
       factors_[f].prepare(kernel.factors()[f], kernel.routines(), tolerance);
     }
@@ -50,10 +54,12 @@ class Tiles {
   Tiles& operator=(const Tiles&) = delete;
   KERNALG_OUT_OF_LINE ~Tiles() = default;
 
-  /// The most queries whose panels stay in the L2 cache.
+  /// The most queries whose panels stay in the L2 cache. But three panels are worth a trip further
+  /// out, since they share the fetching and centring of each source.
   static Index group_size(Index dimensions) {
-    const Index panels = Index{640 << 10} / (panel_width * dimensions * Index{sizeof(T)});
-    return std::clamp<Index>(panels, 1, 8) * panel_width;
+    const Index panel_bytes = panel_width * dimensions * Index{sizeof(T)};
+    const Index least = std::clamp<Index>(Index{4 << 20} / panel_bytes, 1, 3);
+    return std::clamp<Index>(Index{640 << 10} / panel_bytes, least, 8) * panel_width;
   }
 
   const Routines<T>& routines() const { return kernel_->routines(); }

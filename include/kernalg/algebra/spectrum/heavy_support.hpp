@@ -26,7 +26,7 @@ class HeavySupport {
         inside_(points.rows(), 0) {
     // Centring brings the row sums into the values, to first order.
     const double accuracy = goal.centred ? std::min(0.25, 2 * goal.epsilon) : 0.25;
-    const Request rough = with_accuracy(request.branch(0), accuracy, 0.05);
+    const Request rough = with_accuracy(request.branch(0), accuracy, std::min(0.05, request.delta));
     row_sums_ = Multiplier<T>(problem, points, rough)
                     .entrywise(nullptr, Vector<double>::Ones(points.rows()), 1, rough, provenance);
   }

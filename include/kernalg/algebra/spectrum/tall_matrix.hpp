@@ -6,9 +6,9 @@
 #include <cmath>
 #include <type_traits>
 
-#include "kernalg/algebra/spectrum/panel_product.hpp"
 #include "kernalg/core/parallel.hpp"
 #include "kernalg/core/random.hpp"
+#include "kernalg/tiles/panel_product.hpp"
 
 // Dense algebra on matrices with a row for each point and few columns. Eigen's own matrix product
 // would ignore the caller's thread count, and round differently on each; so these work through
