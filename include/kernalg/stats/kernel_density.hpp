@@ -8,6 +8,7 @@
 
 #include "kernalg/algebra/dyadic_tree.hpp"
 #include "kernalg/algebra/multiply.hpp"
+#include "kernalg/kde/query_kde.hpp"
 #include "kernalg/stats/log_kernel.hpp"
 
 namespace kernalg {
@@ -157,23 +158,33 @@ class KernelDensity {
   std::shared_ptr<const Points<T>> copy_;  // Only where the model cannot stand in for the points.
 };
 
+namespace detail {
+
+template <Real T, class K>
+KernelDensity<T> make_kde(Call<T>& call, const K& kernel, Vector<double> weights,
+                          const KdeOptions& options) {
+  return Access::make<KernelDensity<T>>(call, log_kernel(kernel, call.points.cols()),
+                                        std::move(weights), options);
+}
+
+}  // namespace detail
+
 /// Builds a kernel density estimator on the rows of `points`, each with a non-negative weight.
 template <class Derived, detail::NotPoints K, class Weights, class M = Automatic>
 auto make_kde(const Eigen::DenseBase<Derived>& points, const K& kernel,
               const Eigen::DenseBase<Weights>& weights, const KdeOptions& options = {},
               const M& method = {}) {
-  using T = typename Derived::Scalar;
-  detail::Call<T> call(points, kernel, options, method);
-  return detail::Access::make<KernelDensity<T>>(
-      call, detail::log_kernel(kernel, points.cols()),
-      detail::checked_weights("weights", weights, points.rows()), options);
+  detail::Call<typename Derived::Scalar> call(points, kernel, options, detail::for_queries(method));
+  return detail::make_kde(call, kernel, detail::checked_weights("weights", weights, points.rows()),
+                          options);
 }
 
 /// The same with equal weights.
 template <class Derived, detail::NotPoints K, class M = Automatic>
 auto make_kde(const Eigen::DenseBase<Derived>& points, const K& kernel,
               const KdeOptions& options = {}, const M& method = {}) {
-  return make_kde(points, kernel, detail::filled(points.rows(), 1), options, method);
+  detail::Call<typename Derived::Scalar> call(points, kernel, options, detail::for_queries(method));
+  return detail::make_kde(call, kernel, detail::filled(points.rows(), 1), options);
 }
 
 }  // namespace kernalg

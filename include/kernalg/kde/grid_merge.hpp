@@ -1,0 +1,138 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <optional>
+
+#include "kernalg/core/request.hpp"
+#include "kernalg/tiles/enclose.hpp"
+
+namespace kernalg::detail {
+
+/// How close points must be for their centroid to stand in for them. Lengths are in the kernel's
+/// metric. A diameter of 0 says that nothing may be merged.
+struct MergeRule {
+  double diameter = 0;
+  double slope = 0;  ///< The steepest that log k gets, wherever k matters.
+};
+
+/// The rule that moves no density by more than error * max(density, min_density).
+template <class K>
+MergeRule merge_rule(const K& /*kernel*/, double /*error*/, double /*min_density*/) {
+  return {};
+}
+
+template <StandardKernel K>
+MergeRule merge_rule(const K& kernel, double error, double min_density) {
+  const double h = kernel.bandwidth();
+  if constexpr (std::same_as<K, Gaussian>) {
+    // In bandwidths: a cell of diameter D, whose centroid is r from the query, truly adds between
+    // exp(-D^2 / 8) and exp(r^2 D^2 / 8) times the centroid's term, by Jensen's inequality and by
+    // Hoeffding's lemma. Beyond `reach`, both terms are below the floor's share of the error.
+    const double reach = std::sqrt(2 * std::log(8 / (error * min_density)) / (1 - error));
+    return {h * std::sqrt(8 * std::log1p(error * 7 / 8)) / reach, reach / h};
+  } else {
+    // A cell's points are at most D from their centroid, and at most D / 2 on average. So they add
+    // between exp(-sD / 2) and (1 + exp(sD)) / 2 times its term, where s is the slope.
+    double slope = 1 / h;
+    if constexpr (std::same_as<K, RationalQuadratic>) slope *= kernel.beta();
+    return {std::log1p(2 * error) / slope, slope};
+  }
+}
+
+template <Real T>
+struct WeightedPoints {
+  Points<T> points;
+  Vector<double> weights;
+};
+
+/// Replaces the points in each cell of a grid by their centroid, in one pass and with no sorting.
+template <Real T>
+class GridMerge {
+ public:
+  /// Nothing, unless the grid has far fewer cells than there are points. Rounding the centroids to
+  /// T may change a kernel value by a factor 1 +- `rounding`.
+  static std::optional<WeightedPoints<T>> run(const TileKernel<T>& kernel, Rows<T> points,
+                                              Span weights, MergeRule rule, double rounding,
+                                              int threads) {
+    const Index d = points.dimensions;
+    if (!std::isnormal(rule.diameter) || d > max_dimensions) return std::nullopt;
+    const bool manhattan = kernel.factors()[0].metric == Metric::Manhattan;
+    const GridMerge grid(bounding_box(kernel, points, threads),
+                         rule.diameter / (manhattan ? real(d) : std::sqrt(real(d))));
+    const double shift = grid.magnitude_ * std::numeric_limits<T>::epsilon();
+    if (!(grid.cells_ <= real(points.count) / 4 && shift * rule.slope <= rounding))
+      return std::nullopt;
+    return grid.centroids(grid.moments(points, weights, threads));
+  }
+
+ private:
+  static constexpr Index max_dimensions = 3;
+
+  GridMerge(const Matrix<double>& box, double side) : d_(box.rows()), per_side_(1 / side) {
+    for (Index k = 0; k < d_; ++k) {
+      low_[k] = box(k, 0);
+      counts_[k] = std::floor((box(k, 1) - low_[k]) * per_side_) + 1;
+      cells_ *= counts_[k];
+      magnitude_ += std::max(-box(k, 0), box(k, 1));
+    }
+  }
+
+  /// A column for each cell: its weight, then the weighted sum of its points' offsets from `low_`.
+  Matrix<double> moments(Rows<T> points, Span weights, int threads) const {
+    const auto cells = static_cast<Index>(cells_);
+    const Index tasks = std::clamp<Index>(points.count / (8 * cells), 1, 8);
+    const Index step = std::max<Index>(divide_up(points.count, tasks), 1 << 16);
+    Array<Matrix<double>> parts(divide_up(points.count, step));
+    const double scale = 1 / std::max(sum_of(weights), min_magnitude<double>);
+    parallel_ranges(points.count, step, threads, [&](Index first, Index count) {
+      Matrix<double> own = filled(1 + d_, cells, 0);
+      const auto add = d_ == 1   ? &GridMerge::add<1>
+                       : d_ == 2 ? &GridMerge::add<2>
+                                 : &GridMerge::add<3>;
+      (this->*add)(points.slice(first, count), weights.slice(first, count), scale, own.data());
+      parts[first / step] = std::move(own);
+    });
+    for (Index part = 1; part < parts.size(); ++part) add_to(parts[0].data(), parts[part]);
+    return std::move(parts[0]);
+  }
+
+  template <Index Dimensions>
+  void add(Rows<T> points, Span weights, double scale, double* __restrict moments) const {
+    for (Index i = 0; i < points.count; ++i) {
+      double offsets[Dimensions];
+      Index cell = 0;
+      for (Index k = 0; k < Dimensions; ++k) {
+        offsets[k] = (static_cast<double>(points[i][k]) - low_[k]) * per_side_;
+        cell = cell * static_cast<Index>(counts_[k]) + static_cast<Index>(offsets[k]);
+      }
+      double* const own = moments + cell * (1 + Dimensions);
+      const double weight = weights(i) * scale;
+      own[0] += weight;
+      for (Index k = 0; k < Dimensions; ++k) own[1 + k] += weight * offsets[k];
+    }
+  }
+
+  WeightedPoints<T> centroids(const Matrix<double>& moments) const {
+    const Vector<double> weights = tabulate(moments.cols(), [&](Index c) { return moments(0, c); });
+    const Indices held = nonzeros(weights);
+    auto points = uninitialised<Points<T>>(held.size(), d_);
+    for (Index i = 0; i < held.size(); ++i) {
+      for (Index k = 0; k < d_; ++k) {
+        const double offset = moments(1 + k, held[i]) / weights(held[i]);
+        points(i, k) = static_cast<T>(low_[k] + offset / per_side_);
+      }
+    }
+    return {std::move(points), entries_of(weights, held)};
+  }
+
+  Index d_;
+  double per_side_;
+  double low_[max_dimensions] = {};
+  double counts_[max_dimensions] = {};  // In double, since they may be beyond any integer.
+  double cells_ = 1;
+  double magnitude_ = 0;  // At least any point's length.
+};
+
+}  // namespace kernalg::detail
