@@ -1,7 +1,8 @@
 // How close the library comes to the hardware's limits, as ratios within one run. It takes Google
-// Benchmark's flags; a row of the table appears if both of its measurements ran.
+// Benchmark's flags; each row of the table is one benchmark.
 #include <benchmark/benchmark.h>
 
+#include <algorithm>
 #include <cstdio>
 #include <functional>
 #include <kernalg/kernalg.hpp>
@@ -11,6 +12,7 @@
 #include <vector>
 
 #include "support/fma_peak.hpp"
+#include "support/timing.hpp"
 
 namespace {
 
@@ -19,7 +21,7 @@ using detail::InstructionSet;
 using kernalg::Index;
 
 constexpr int threads = 2;
-constexpr int repetitions = 7;
+constexpr int repetitions = 15;
 
 // Every column varies, so the tiles can skip none of the work that they are credited with.
 template <class T>
@@ -31,51 +33,75 @@ kernalg::Points<T> uniform_points(Index count, Index dimensions) {
   return points;
 }
 
-// Keeps each measurement's median rate. On a shared machine the best would be that of a rare quiet
-// spell, which one side of a ratio may meet and the other not.
-class MedianRates : public benchmark::BenchmarkReporter {
+// A job returns the amount of work that it did.
+using Job = std::function<double()>;
+
+double rate_of(const Job& job) {
+  double work = 0;
+  const double seconds = bench::seconds([&] { work = job(); });
+  return work / seconds;
+}
+
+// Registers a row of the table: the rate of one job over that of another. On a shared machine, only
+// two runs back to back meet the same load.
+void add_ratio(const std::string& label, const Job& numerator, const Job& denominator,
+               double factor = 1, const std::string& unit = "x") {
+  const auto measure = [=, swapped = false](benchmark::State& state) mutable {
+    bench::run_multiply_adds(threads);  // An idle virtual processor can take long to wake.
+    for ([[maybe_unused]] auto _ : state) {
+      swapped = !swapped;
+      const double first = rate_of(swapped ? denominator : numerator);
+      const double second = rate_of(swapped ? numerator : denominator);
+      state.counters["ratio"] = factor * (swapped ? second / first : first / second);
+    }
+    state.SetLabel(unit);
+  };
+  benchmark::RegisterBenchmark(label.c_str(), measure)->Iterations(1)->Repetitions(repetitions);
+}
+
+// Prints each row's median and quartiles, in the order of registration.
+class Table : public benchmark::BenchmarkReporter {
  public:
   bool ReportContext(const Context&) override { return true; }
 
   void ReportRuns(const std::vector<Run>& runs) override {
     for (const Run& run : runs) {
       if (run.run_type != Run::RT_Iteration) continue;
-      detail::Array<double>& all = all_[run.run_name.function_name];
-      all.push_back(run.counters.at("work").value / run.real_accumulated_time);
-      rates[run.run_name.function_name] = detail::median(all);
+      Row& row = rows_[run.family_index];
+      row.label = run.run_name.function_name;
+      row.unit = run.report_label;
+      row.values.push_back(run.counters.at("ratio").value);
     }
   }
 
-  std::map<std::string, double> rates;
+  void Finalize() override {
+    std::printf("| measure | median | quartiles |\n|---|---|---|\n");
+    for (auto& [index, row] : rows_) {
+      std::ranges::sort(row.values);
+      const auto quartile = [&values = row.values](std::size_t i) {
+        return values[i * values.size() / 4];
+      };
+      std::printf("| %s | %.3g%s | %.3g to %.3g |\n", row.label.c_str(), quartile(2),
+                  row.unit.c_str(), quartile(1), quartile(3));
+    }
+  }
 
  private:
-  std::map<std::string, detail::Array<double>> all_;
+  struct Row {
+    std::string label, unit;
+    std::vector<double> values;
+  };
+
+  std::map<std::int64_t, Row> rows_;
 };
 
-// Registers a job, which returns the amount of work that it did. Returns the name.
-std::string measure(const std::string& name, const std::function<double()>& job) {
-  benchmark::RegisterBenchmark(name.c_str(),
-                               [job](benchmark::State& state) {
-                                 // An idle virtual processor can take many milliseconds to wake.
-                                 bench::run_multiply_adds(threads);
-                                 for ([[maybe_unused]] auto _ : state)
-                                   state.counters["work"] = job();
-                               })
-      ->Iterations(1)
-      ->Repetitions(repetitions);
-  return name;
+double peak() {
+  return bench::run_multiply_adds(threads);
 }
-
-// The rate of one measurement over that of another.
-struct Ratio {
-  std::string label, numerator, denominator;
-  double factor = 1;
-  const char* unit = "x";
-};
 
 // One exact product with the matrix of some uniform points. The work is its n^2 entries.
 template <class T, class K>
-std::function<double()> exact_pass(const K& kernel, Index d, InstructionSet set, bool symmetric) {
+Job exact_pass(const K& kernel, Index d, InstructionSet set, bool symmetric) {
   const Index n = detail::round_up(static_cast<Index>(std::sqrt(4e9 / detail::real(d + 20))), 256);
   return [=, points = uniform_points<T>(n, d), tiles = detail::TileKernel<T>(kernel, d, set)] {
     const auto rows = detail::rows_of(points);
@@ -106,41 +132,37 @@ double run_register_tiles() {
 }
 
 template <class K>
-void add_tiles(const std::string& kernel_name, const K& kernel, Index d,
-               std::vector<Ratio>& ratios) {
+void add_tiles(const std::string& kernel_name, const K& kernel, Index d) {
   const std::string name = kernel_name + ", d = " + std::to_string(d);
   const InstructionSet best = detail::best_instruction_set();
-  const std::string plain = measure(name, exact_pass<float>(kernel, d, best, false));
+  const Job plain = exact_pass<float>(kernel, d, best, false);
   if (d > 3) {
     // A coordinate is one multiply-add; for the Laplacian a subtraction, a magnitude and a sum.
     const double instructions = detail::real(d) * (std::same_as<K, kernalg::Laplacian> ? 3 : 1);
-    ratios.push_back({name + ": share of peak", plain, "peak", 100 * instructions, "%"});
+    add_ratio(name + ": share of peak", plain, peak, 100 * instructions, "%");
   }
-  ratios.push_back({name + ": time in double over float", plain,
-                    measure(name + ", double", exact_pass<double>(kernel, d, best, false))});
+  add_ratio(name + ": time in double over float", plain,
+            exact_pass<double>(kernel, d, best, false));
   if (best == InstructionSet::Avx512) {
-    const auto narrow = exact_pass<float>(kernel, d, InstructionSet::Avx2, false);
-    ratios.push_back(
-        {name + ": time on AVX2 over AVX-512", plain, measure(name + ", AVX2", narrow)});
+    add_ratio(name + ": time on AVX2 over AVX-512", plain,
+              exact_pass<float>(kernel, d, InstructionSet::Avx2, false));
   }
-  ratios.push_back({name + ": speed-up from symmetry",
-                    measure(name + ", symmetric", exact_pass<float>(kernel, d, best, true)),
-                    plain});
+  add_ratio(name + ": speed-up from symmetry", exact_pass<float>(kernel, d, best, true), plain);
 }
 
 // `call` takes a thread count, and returns a result of the library.
 template <std::invocable<int> Call>
-void add_threads(const std::string& name, const Call& call, std::vector<Ratio>& ratios) {
+void add_threads(const std::string& name, const Call& call) {
   const auto on = [&](int count) {
-    return measure(name + ", threads = " + std::to_string(count), [call, count] {
+    return [call, count] {
       benchmark::DoNotOptimize(call(count).evaluations);
       return 1.0;
-    });
+    };
   };
-  ratios.push_back({name + ": speed-up from two threads", on(threads), on(1)});
+  add_ratio(name + ": speed-up from two threads", on(threads), on(1));
 }
 
-void add_main_calls(std::vector<Ratio>& ratios) {
+void add_main_calls() {
   static const auto points = uniform_points<float>(50'000, 8);
   static const Eigen::VectorXf vector = points.col(0);
   static const kernalg::Gaussian kernel{0.1};
@@ -160,11 +182,11 @@ void add_main_calls(std::vector<Ratio>& ratios) {
   const auto alignment = [](int count) {
     return kernalg::alignment(points, kernel, points.leftCols(2), kernel, {.threads = count});
   };
-  add_threads("kernel_sum", sum, ratios);
-  add_threads("multiply", product, ratios);
-  add_threads("top_eigenpair", eigenpair, ratios);
-  add_threads("make_kde and query", densities, ratios);
-  add_threads("alignment", alignment, ratios);
+  add_threads("kernel_sum", sum);
+  add_threads("multiply", product);
+  add_threads("top_eigenpair", eigenpair);
+  add_threads("make_kde and query", densities);
+  add_threads("alignment", alignment);
 }
 
 }  // namespace
@@ -178,32 +200,21 @@ int main(int argc, char** argv) {
   benchmark::Initialize(&count, arguments.data());
   if (benchmark::ReportUnrecognizedArguments(count, arguments.data())) return 2;
 
-  std::vector<Ratio> ratios;
-  const std::string peak = measure("peak", [] { return bench::run_multiply_adds(threads); });
-  ratios.push_back({"the innermost loop alone, in L1: share of peak",
-                    measure("innermost loop", run_register_tiles), peak, 100, "%"});
+  add_ratio("the innermost loop alone, in L1: share of peak", run_register_tiles, peak, 100, "%");
   for (const Index d : {3, 54, 784}) {
     // Bandwidths near the typical distance: r^2 is about d / 6, and the L1 distance d / 3.
-    add_tiles("Gaussian", kernalg::Gaussian{std::sqrt(detail::real(d) / 12)}, d, ratios);
-    if (d > 3) add_tiles("Laplacian", kernalg::Laplacian{detail::real(d) / 3}, d, ratios);
+    add_tiles("Gaussian", kernalg::Gaussian{std::sqrt(detail::real(d) / 12)}, d);
+    if (d > 3) add_tiles("Laplacian", kernalg::Laplacian{detail::real(d) / 3}, d);
   }
-  add_main_calls(ratios);
+  add_main_calls();
   // The most that the machine allows: two virtual processors may share one core.
-  ratios.push_back({"multiply-add peak: speed-up from two threads", peak,
-                    measure("peak, threads = 1", [] { return bench::run_multiply_adds(1); })});
+  add_ratio("multiply-add peak: speed-up from two threads", peak,
+            [] { return bench::run_multiply_adds(1); });
 
-  MedianRates medians;
-  benchmark::RunSpecifiedBenchmarks(&medians);
-  std::printf("| measure | value |\n|---|---|\n");
-  if (medians.rates.contains(peak)) {
-    std::printf("| float multiply-add peak, two threads | %.0f GFLOP/s |\n",
-                2e-9 * medians.rates[peak]);
-  }
-  for (const Ratio& ratio : ratios) {
-    if (!medians.rates.contains(ratio.numerator) || !medians.rates.contains(ratio.denominator))
-      continue;
-    const double value =
-        ratio.factor * medians.rates[ratio.numerator] / medians.rates[ratio.denominator];
-    std::printf("| %s | %.3g%s |\n", ratio.label.c_str(), value, ratio.unit);
-  }
+  Table table;
+  benchmark::RunSpecifiedBenchmarks(&table);
+  detail::Array<double> peaks(repetitions);
+  for (double& rate : peaks) rate = rate_of(peak);
+  std::printf("\nThe float multiply-add peak on two threads is %.0f GFLOP/s.\n",
+              2e-9 * detail::median(peaks));
 }

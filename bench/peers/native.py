@@ -46,8 +46,10 @@ class Kernalg:
         self._call(name, problem, *arguments, address(result))
         return result
 
-    def exact_product(self, problem: Problem, vector: Floats) -> Floats:
-        return self._vector("exact_product", problem.n, problem, address(vector))
+    def exact_product(self, problem: Problem, vectors: Floats) -> Floats:
+        """With one vector, or with each row of a matrix."""
+        rows = byref(table(vectors.reshape(-1, problem.n)))
+        return self._vector("exact_products", vectors.size, problem, rows).reshape(vectors.shape)
 
     def exact_densities(self, problem: Problem, queries: Floats) -> Floats:
         return self._vector("exact_densities", len(queries), problem, byref(table(queries)))
@@ -60,8 +62,9 @@ class Kernalg:
         arguments = byref(table(queries)), c_double(epsilon)
         return self._vector("densities", len(queries), problem, *arguments)
 
-    def top_eigenvector(self, problem: Problem, epsilon: float) -> Floats:
-        return self._vector("top_eigenvector", problem.n, problem, c_double(epsilon))
+    def top_eigenvector(self, problem: Problem, epsilon: float, seed: int) -> Floats:
+        arguments = c_double(epsilon), c_uint64(seed)
+        return self._vector("top_eigenvector", problem.n, problem, *arguments)
 
     def spectra_eigenvector(self, problem: Problem, basis: int) -> Floats:
         return self._vector("spectra_eigenvector", problem.n, problem, c_int64(basis))

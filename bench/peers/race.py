@@ -1,5 +1,6 @@
 """How contenders are compared: each climbs a ladder of settings until it reaches a target error."""
 
+import itertools
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -67,10 +68,15 @@ class Race:
             del self.runs[contender]
             self.absent[contender] = f"failed ({' '.join(str(error).split())})"
 
-    def enter_kernalg(self, run_at: Callable[[float], Run], allowance: float) -> None:
-        """Like the peers, kernalg may loosen its setting as long as it achieves the target."""
+    def enter_kernalg(
+        self, run_at: Callable[[float], Run], allowance: float, steps: int = 1
+    ) -> None:
+        """Like the peers, kernalg may loosen its setting as long as it achieves the target.
+
+        Its ladder has as many `steps` to a factor of 2 as theirs.
+        """
         self.as_asked = run_at(self.target)
-        looser = (run_at(self.target * factor) for factor in (8, 4, 2))
+        looser = (run_at(self.target * 2 ** (i / steps)) for i in range(3 * steps, 0, -1))
         tighter = (run_at(self.target / factor) for factor in (2, 4, 10))
         first_runs = [*looser, self.as_asked]
         self.enter(OURS, tighter, allowance)
@@ -88,9 +94,10 @@ def timed(action: Callable[[], Result]) -> tuple[float, Result]:
             return min(times), result
 
 
-def doubling(first: int, last: int) -> Iterator[int]:
-    """first, 2 first, 4 first, ... and finally last."""
-    while first < last:
-        yield first
-        first *= 2
+def doubling(first: int, last: int, steps: int = 1) -> Iterator[int]:
+    """first, 2 first, 4 first, ... and finally last, taking `steps` steps to each factor of 2."""
+    for step in itertools.count():
+        if (size := round(first * 2 ** (step / steps))) >= last:
+            break
+        yield size
     yield last

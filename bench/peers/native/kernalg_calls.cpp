@@ -47,9 +47,13 @@ struct ExactProduct {
 
 }  // namespace
 
-PEERS_EXPORT const char* exact_product(const Problem* problem, const float* x, float* y) {
-  return guarded(problem,
-                 [&](const auto&, const auto&) { ExactProduct{problem}.perform_op(x, y); });
+// Each row of x and of y is a vector.
+PEERS_EXPORT const char* exact_products(const Problem* problem, const Table* x, float* y) {
+  return guarded(problem, [&](const auto& points, const auto& kernel) {
+    const Eigen::Map<const Eigen::MatrixXf> vectors(x->data, x->columns, x->rows);
+    Eigen::Map<Eigen::MatrixXf>(y, x->columns, x->rows) =
+        kernalg::multiply(points, kernel, vectors, {}, kernalg::Exact{}).values;
+  });
 }
 
 PEERS_EXPORT const char* exact_densities(const Problem* problem, const Table* queries, float* out) {
@@ -90,10 +94,11 @@ PEERS_EXPORT const char* kernel_sum(const Problem* problem, double epsilon, std:
   });
 }
 
-PEERS_EXPORT const char* top_eigenvector(const Problem* problem, double epsilon, float* out) {
+PEERS_EXPORT const char* top_eigenvector(const Problem* problem, double epsilon, std::uint64_t seed,
+                                         float* out) {
   return guarded(problem, [&](const auto& points, const auto& kernel) {
     Output(out, points.rows()) =
-        kernalg::top_eigenpair(points, kernel, {.epsilon = epsilon}).vector;
+        kernalg::top_eigenpair(points, kernel, {.epsilon = epsilon, .seed = seed}).vector;
   });
 }
 
