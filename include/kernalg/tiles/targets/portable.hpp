@@ -66,9 +66,11 @@ Pack<T> root(const Pack<T>& x) {
   return x.unaryExpr([](T value) { return std::sqrt(value); });
 }
 
-template <Real T>
-Pack<T> power_of_two(const Pack<T>& x) {
-  return x.unaryExpr([](T value) { return std::exp2(value); });
+template <Real T, Index Vectors>
+void powers_of_two(Pack<T>* x, T rate) {
+  for (Index v = 0; v < Vectors; ++v) {
+    for (T& value : x[v]) value = std::exp2(value * rate);
+  }
 }
 
 template <Real T>

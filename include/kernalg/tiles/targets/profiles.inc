@@ -1,32 +1,36 @@
 // From a tile of distances to kernel values. Part of loops.inc.
 
-template <Real T, Shape Kind>
-KERNALG_INLINE Pack<T> shape(Pack<T> distance, T scale, T power) {
-  if constexpr (Kind == Shape::Exp) {
-    return power_of_two<T>(distance * scale);
-  } else if constexpr (Kind == Shape::ExpOfRoot) {
-    return power_of_two<T>(root(distance) * scale);
-  } else if constexpr (Kind == Shape::Reciprocal) {
-    return splat(T{1}) / multiply_add(distance, splat(scale), splat(T{1}));
-  } else if constexpr (Kind == Shape::Power) {
-    return power_of_two<T>(log2_one_plus<T>(distance * scale) * power);
-  } else {
-    return root(distance) * scale;
+template <Real T, Shape Kind, Index Vectors>
+KERNALG_INLINE void profile_block(T* values, T scale, T power) {
+  Pack<T> x[Vectors];
+  KERNALG_UNROLL
+  for (Index v = 0; v < Vectors; ++v) {
+    const Pack<T> distance = load(values + v * lanes<T>);
+    if constexpr (Kind == Shape::Exp) {
+      x[v] = distance;
+    } else if constexpr (Kind == Shape::ExpOfRoot) {
+      x[v] = root(distance);
+    } else if constexpr (Kind == Shape::Reciprocal) {
+      x[v] = splat(T{1}) / multiply_add(distance, splat(scale), splat(T{1}));
+    } else if constexpr (Kind == Shape::Power) {
+      x[v] = log2_one_plus<T>(distance * scale);
+    } else {
+      x[v] = root(distance) * scale;
+    }
   }
+  if constexpr (Kind != Shape::Reciprocal && Kind != Shape::Root) {
+    powers_of_two<T, Vectors>(x, Kind == Shape::Power ? power : scale);
+  }
+  KERNALG_UNROLL
+  for (Index v = 0; v < Vectors; ++v) store(values + v * lanes<T>, x[v]);
 }
 
 template <Real T, Shape Kind>
 void profile(T* values, Index size, T scale, T power) {
-  // Four at a time, since one polynomial is a chain in which each step waits for the last.
+  constexpr Index vectors = 2 * tile_vectors;  // Each takes three registers.
   Index i = 0;
-  for (; i + 4 * lanes<T> <= size; i += 4 * lanes<T>) {
-    Pack<T> results[4];
-    KERNALG_UNROLL
-    for (Index v = 0; v < 4; ++v) {
-      results[v] = shape<T, Kind>(load(values + i + v * lanes<T>), scale, power);
-    }
-    KERNALG_UNROLL
-    for (Index v = 0; v < 4; ++v) store(values + i + v * lanes<T>, results[v]);
+  for (; i + vectors * lanes<T> <= size; i += vectors * lanes<T>) {
+    profile_block<T, Kind, vectors>(values + i, scale, power);
   }
-  for (; i < size; i += lanes<T>) store(values + i, shape<T, Kind>(load(values + i), scale, power));
+  for (; i < size; i += lanes<T>) profile_block<T, Kind, 1>(values + i, scale, power);
 }
