@@ -8,6 +8,7 @@
 
 #include "kernalg/kde/cell_moments.hpp"
 #include "kernalg/kde/exact.hpp"
+#include "kernalg/kde/tree_weights.hpp"
 
 namespace kernalg {
 namespace detail {

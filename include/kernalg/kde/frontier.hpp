@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "kernalg/kde/cost_model.hpp"
-#include "kernalg/kde/spatial_tree.hpp"
+#include "kernalg/kde/tree_weights.hpp"
 #include "kernalg/tiles/tiles.hpp"
 
 namespace kernalg::detail {
@@ -85,13 +85,14 @@ class Frontier {
     double length = 0;
     for (const Stratum& stratum : strata_) length += stratum.samples;
     if (length == 0) return result;
-    const double cells = std::ceil(length / 2);
-    const double cell_length = length / cells;
-    picks_.clear();
-    pick_weights_.clear();
+    const auto cells = static_cast<Index>(std::ceil(length / 2));
+    const double cell_length = length / real(cells);
+    picks_.resize(2 * cells);
+    offsets_.resize(2 * cells);
+    pick_weights_.resize(2 * cells);
     Index at = 0;
     double passed = 0;
-    for (Index cell = 0; real(cell) < cells; ++cell) {
+    for (Index cell = 0, i = 0; cell < cells; ++cell) {
       const std::uint64_t bits = random.bits();  // 32 for each draw are plenty within a cell.
       const double a = real(static_cast<std::uint32_t>(bits)) * 0x1p-32;
       const double b = real(static_cast<std::uint32_t>(bits >> 32U)) * 0x1p-32;
@@ -101,10 +102,12 @@ class Frontier {
           passed += strata_[at++].samples;
         }
         const Stratum& stratum = strata_[at];
-        picks_.push_back(weights_->locate(stratum.node, (position - passed) * stratum.spacing));
-        pick_weights_.push_back(static_cast<T>(stratum.spacing * cell_length / 2));
+        picks_[i] = stratum.node;
+        offsets_[i] = (position - passed) * stratum.spacing;
+        pick_weights_[i++] = static_cast<T>(stratum.spacing * cell_length / 2);
       }
     }
+    weights_->locate(picks_, offsets_);
     tiles_.sweep(rows_of(tree_->points(), picks_), Pairs::All, [&](const Tile<T>& tile) {
       tiles_.routines().add_row_pairs(tile.values, tile.width, tile.sources,
                                       &pick_weights_[tile.first_source], result.sums.data,
@@ -260,6 +263,7 @@ class Frontier {
   Array<Stratum> strata_, pending_;
   Scratch<T> bounds_;
   Indices picks_;
+  Array<double> offsets_;
   Array<T> pick_weights_;
 };
 
