@@ -194,13 +194,14 @@ class AdaptivePower {
       pair = solve({narrow_to(pair.contenders)}, loosest);
       if (pair.exact) return;
     }
-    const Vector<double> heavy = narrow_to(pair.vector);
+    // The vector keeps its light rows, but they would make its sum much dearer.
+    const Vector<double> heavy = team_.normalised(narrow_to(pair.vector));
     const double spent = team_.max(real(request_.monitor->evaluations()));
-    if (play_.formed() && square(real(play_.count())) / 2 <= 2 * spent)
+    if (play_.formed() && square(real(play_.count())) / 2 <= 2 * spent) {
       return static_cast<void>(solve({heavy}));
-    best_->vector = play_.widened(team_.normalised(heavy));
+    }
     const Request request = with_accuracy(fresh(), request_.epsilon / 2, request_.delta);
-    best_->value = solvers_.quotient(play_.points(), play_.narrowed(best_->vector), request);
+    best_->value = solvers_.quotient(play_.points(), heavy, request);
   }
 
   const Problem<T>* problem_;

@@ -24,6 +24,17 @@ Result reported_product(Monitor& monitor, Index rows, Index columns, const Compu
   return result;
 }
 
+/// The same for an object that outlives its call, whose budget and callback apply to each use
+/// afresh. `options` are Options or KdeOptions.
+template <class Result, class AnyOptions, std::invocable<const Request&, Provenance&> Compute>
+Result reported_afresh(const AnyOptions& options, Request request, Index rows, Index columns,
+                       const Compute& compute) {
+  Monitor monitor(options.max_evaluations, options.progress);
+  request.monitor = &monitor;
+  return reported_product<Result>(
+      monitor, rows, columns, [&](Provenance& provenance) { return compute(request, provenance); });
+}
+
 template <class Result, Real T>
 Result multiply(Call<T>& call, const Input<T>* queries, const Matrix<double>& vectors,
                 bool one_sided) {

@@ -96,11 +96,9 @@ class KernelOperator : public Eigen::EigenBase<KernelOperator<T>> {
 
   template <class Result>
   Result product(const Matrix<double>& vectors) const {
-    detail::Monitor monitor(shared_->options.max_evaluations, shared_->options.progress);
-    Request request = shared_->request.branch(0);
-    request.monitor = &monitor;
-    auto result = detail::reported_product<Result>(
-        monitor, rows(), vectors.cols(), [&](detail::Provenance& provenance) {
+    auto result = detail::reported_afresh<Result>(
+        shared_->options, shared_->request.branch(0), rows(), vectors.cols(),
+        [&](const Request& request, detail::Provenance& provenance) {
           Matrix<double> products = shared_->multiplier.apply(
               nullptr, vectors, shared_->options.one_sided, request, provenance);
           detail::add_to(products.data(), vectors, shift_);

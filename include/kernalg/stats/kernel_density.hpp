@@ -63,15 +63,9 @@ class KernelDensity {
         detail::copy_of(detail::rows_of(call.points.all(request_.threads)), request_.threads));
   }
 
-  /// The budget and the callback apply to each call afresh.
   template <std::invocable<const Request&, detail::Provenance&> Compute>
   Values<T> answer(Index rows, const Compute& compute) const {
-    detail::Monitor monitor(options_.max_evaluations, options_.progress);
-    Request request = request_.branch(0);
-    request.monitor = &monitor;
-    return detail::reported_product<Values<T>>(
-        monitor, rows, 1,
-        [&](detail::Provenance& provenance) { return compute(request, provenance); });
+    return detail::reported_afresh<Values<T>>(options_, request_.branch(0), rows, 1, compute);
   }
 
   Vector<double> estimate(const PointsView<T>& rows, const Request& request,

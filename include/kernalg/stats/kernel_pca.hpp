@@ -49,11 +49,9 @@ class KernelPca {
       return {{0, {}, Guarantee::None, pairs_.status},
               Matrix<T>::Constant(rows.rows(), roots_.size(), pairs_.vectors(0, 0))};
     }
-    detail::Monitor monitor(options_.max_evaluations, options_.progress);
-    Request request = request_;
-    request.monitor = &monitor;
-    auto result = detail::reported_product<Columns<T>>(
-        monitor, rows.rows(), roots_.size(), [&](detail::Provenance& provenance) {
+    auto result = detail::reported_afresh<Columns<T>>(
+        options_, request_, rows.rows(), roots_.size(),
+        [&](const Request& request, detail::Provenance& provenance) {
           Matrix<double> products =
               detail::exact_product(kernel_, detail::rows_of(points_), &rows,
                                     pairs_.vectors.template cast<double>(), request);
