@@ -9,6 +9,8 @@ SOURCE may hold any of the files below; the missing ones are named and skipped.
   shuttle.csv.gz              shuttle: each feature to mean 0 and standard deviation 1
   skin.csv.gz                 skin: colour values / 255
   cities.csv.gz               cities: latitude and longitude, below a header line
+
+The .csv files are comma-separated. shuttle's and skin's have no header, and end with the class.
 """
 
 import argparse

@@ -128,4 +128,33 @@ TEST_CASE("A sum that stops short says so, and its interval still holds") {
   }
 }
 
+TEST_CASE(
+    "A guess at the eigenvalue makes an eigenvector's sum cheaper, and a bad one does no harm") {
+  const Eigen::MatrixXd x = data::normal(10'000, 3, 1);
+  const Gaussian wide{1.5};
+  const Vector<double> z = top_eigenpair(x, wide).vector;
+  const double truth = z.dot(multiply(x, wide, z, {}, Exact{}).values);
+  const auto evaluations = [&](double guess) {
+    constexpr unsigned seeds = 200;
+    double spent = 0;
+    double bias = 0;
+    int misses = 0;
+    for (unsigned seed = 0; seed < seeds; ++seed) {
+      detail::Call<double> call(x, wide, Options{.epsilon = 0.03, .seed = seed}, Automatic{});
+      detail::Provenance provenance;
+      Estimate sum;
+      detail::estimate_sum(call.problem, call.points, &z, SumEstimator::Adaptive, call.request,
+                           provenance, sum, guess);
+      spent += static_cast<double>(call.monitor.evaluations());
+      bias += (sum.value / truth - 1) / seeds;
+      misses += truth < sum.lower || truth > sum.upper ? 1 : 0;
+    }
+    CHECK(misses <= 0.05 * seeds);
+    CHECK(std::abs(bias) < 0.003);
+    return spent;
+  };
+  CHECK(evaluations(1.1 * truth) < evaluations(0) / 2);
+  evaluations(3 * truth);
+}
+
 }  // namespace kernel_sum_test

@@ -71,7 +71,8 @@ TEST_CASE("The eigenpair tells nearly tied clumps apart, whichever is the wider"
 
 TEST_CASE("The eigenpair tells two nearly tied clouds apart") {
   const MatrixXd cloud = data::normal(7000, 3, 1);
-  check_promise(data::apart(cloud.topRows(6850), cloud), exact_value(cloud));
+  // In about one seed of twenty, the first product's noise hides their difference.
+  check_promise(data::apart(cloud.topRows(6850), cloud), exact_value(cloud), 24);
 }
 
 TEST_CASE("The eigenpair finds the densest spot of an even spread") {

@@ -80,6 +80,11 @@ TEST_CASE("Points are not merged where centroids would round badly, or for a few
   CHECK(merges(x, {}));
   CHECK_FALSE(merges(x.array() + 1e6F, {}));
   CHECK_FALSE(merges(x, {.expected_queries = 3}));
+  // Running sums of so many offsets could err by more than this epsilon allows.
+  const MatrixXd tight = 1e-5 * data::uniform(10'000, 1, 1);
+  CHECK_FALSE(make_kde(tight, Gaussian{1}, {.epsilon = 1e-12})
+                  .query(MatrixXd(tight.topRows(3)))
+                  .method.starts_with("grid"));
 }
 
 TEST_CASE("A bounding box is that of all the rows, however short they are") {

@@ -70,6 +70,8 @@ TEST_CASE("A user's kernel sees true distances, at any scale and beside the orig
       const double density = make_kde(x, kernel, {}, Exact{}).query(queries).values(0);
       CHECK(density == Approx((std::exp(-1) + std::exp(-2)) / 2));
     }
+    const auto shallow = [&](float r) { return 0.6F + 0.4F * kernel(r); };
+    CHECK(kernel_sum(x, shallow).value == Approx(3.2 + 0.8 * std::exp(-1)));
     const Options entries{.sum_estimator = SumEstimator::Entries};
     const MatrixXf many = x.replicate(3000, 1);
     CHECK(kernel_sum(many, kernel, entries).value ==

@@ -201,7 +201,7 @@ class AdaptivePower {
       return static_cast<void>(solve({heavy}));
     }
     const Request request = with_accuracy(fresh(), request_.epsilon / 2, request_.delta);
-    best_->value = solvers_.quotient(play_.points(), heavy, request);
+    best_->value = solvers_.quotient(play_.points(), heavy, pair.value, request);
   }
 
   const Problem<T>* problem_;

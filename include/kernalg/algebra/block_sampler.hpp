@@ -41,8 +41,9 @@ class BlockSampler {
   static constexpr Index max_dense_size = 1024;
 
   /// The weights are at most 1; null means all 1.
-  BlockSampler(const Problem<T>& problem, const Input<T>& points, const Vector<double>* weights)
-      : summer_(problem, points.rows()),
+  BlockSampler(const Problem<T>& problem, const Input<T>& points, const Vector<double>* weights,
+               RankOne known)
+      : summer_(problem, points.rows(), known),
         kernel_(&problem.kernel),
         points_(&points),
         weights_(weights) {}

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernalg/algebra/dyadic_tree.hpp"
+#include "kernalg/algebra/rank_one.hpp"
 #include "kernalg/algebra/small_block.hpp"
 
 namespace kernalg::detail {
@@ -26,7 +27,8 @@ struct BlockTotals {
 template <Real T>
 class BlockSummer {
  public:
-  BlockSummer(const Problem<T>& problem, Index points) : problem_(&problem), points_(points) {}
+  BlockSummer(const Problem<T>& problem, Index points, RankOne known)
+      : problem_(&problem), points_(points), known_(known) {}
 
   Vector<double> row_sums(const PointsView<T>& block, const Vector<double>& weights,
                           const Request& request, Provenance& provenance) const {
@@ -40,10 +42,16 @@ class BlockSummer {
   /// `small` is the calling task's own.
   BlockTotals by_tiles(SmallBlock<T>& small, Rows<T> block, Span weights) const {
     small.sum(block, weights);
-    BlockTotals totals = scaled_up(small.rows(), small.pair_variance());
     // Each pair is in two rows, so the jackknife counts it twice.
-    totals.pair_variances /= 2;
-    totals.variances -= totals.pair_variances;
+    const double pair_squares = small.pair_variance() / 2;
+    if (known_.scale == 0) {
+      BlockTotals totals = scaled_up(small.rows(), pair_squares);
+      totals.variances -= totals.pair_variances;
+      return totals;
+    }
+    // Here the pairs' part is only bounded, so none of it can be taken off.
+    BlockTotals totals = scaled_up(known_.residuals(small.rows(), weights), pair_squares);
+    totals.estimates += known_.total;
     return totals;
   }
 
@@ -93,6 +101,7 @@ class BlockSummer {
 
   const Problem<T>* problem_;
   Index points_;
+  RankOne known_;
 };
 
 }  // namespace kernalg::detail

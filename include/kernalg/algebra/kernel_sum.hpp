@@ -8,16 +8,18 @@ namespace kernalg {
 namespace detail {
 
 /// The sum of w_i w_j k(x_i, x_j). `weights` is null for all ones. `result` always holds the best
-/// estimate so far.
+/// estimate so far. If the weights are nearly the top eigenvector, pass a guess at its
+/// `eigenvalue`.
 template <Real T>
 void estimate_sum(const Problem<T>& problem, const Input<T>& points, const Vector<double>* weights,
                   SumEstimator estimator, const Request& request, Provenance& provenance,
-                  Estimate& result) {
+                  Estimate& result, double eigenvalue = 0) {
   if (weights != nullptr) require_adaptive(estimator, "for a weighted sum");
   Vector<double> scaled;
   const SumFrame frame = start_sum(points.rows(), weights, {}, scaled, result);
   if (estimator == SumEstimator::Adaptive) {
-    const BlockSampler<T> sampler(problem, points, weights != nullptr ? &scaled : nullptr);
+    const BlockSampler<T> sampler(problem, points, weights != nullptr ? &scaled : nullptr,
+                                  RankOne::of(scaled, eigenvalue, {}));
     adaptive_sum(problem, sampler, frame, request, provenance, result);
   } else {
     paper_sum(problem, points, estimator, request, provenance, result);

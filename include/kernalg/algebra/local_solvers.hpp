@@ -34,13 +34,13 @@ struct LocalSolvers {
     return solve_exactly(problem->kernel, points, start, tolerance, formed, request, observe);
   }
 
-  /// z'Kz for z >= 0.
-  double quotient(const PointsView<T>& points, const Vector<double>& vector,
+  /// z'Kz, for a unit z >= 0 that is nearly the top eigenvector.
+  double quotient(const PointsView<T>& points, const Vector<double>& vector, double guess,
                   const Request& request) const {
     Provenance unreported;
     Estimate sum;
     estimate_sum(*problem, Input<T>("points", points), &vector, SumEstimator::Adaptive, request,
-                 unreported, sum);
+                 unreported, sum, guess);
     return sum.value;
   }
 };

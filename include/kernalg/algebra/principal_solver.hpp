@@ -149,11 +149,15 @@ RitzPair solve_noisily(const Multiplier<T>& multiplier, const Vector<double>& st
     return multiplier.signed_entrywise(nullptr, krylov.next(), floor, step, own, magnitude);
   };
   // A near tie looks like one vector with a small residual, and noise of the gap's size can make
-  // that smaller still. Where noise keeps the residual up, wait as long as the gap suggests.
+  // that smaller still. The rival then shows only as a second value that is still closing in. Where
+  // noise keeps the residual up, wait as long as the gap suggests.
   const bool little_noise = steady > 2 * for_power_step(request).epsilon;
   const double residual = std::max(request.epsilon / (little_noise ? 4 : 12), min_epsilon<T>);
+  double last_gap = 1;
   const auto converged = [&](const Krylov& krylov) {
     if (!team.any(own.guarantee != Guarantee::Exact)) return krylov.residual() <= residual;
+    const bool closing = krylov.gap() < 0.8 * std::exchange(last_gap, krylov.gap());
+    if (closing && krylov.gap() >= tie_gap) return false;
     if (krylov.steps() < 3 || krylov.gain(krylov.steps() / 3) > request.epsilon / 6) return false;
     return krylov.residual() <= residual ||
            real(krylov.steps()) >= std::clamp(2.5 / std::sqrt(krylov.gap()), 8.0, 20.0);

@@ -22,6 +22,8 @@ class SmallBlock {
     sums_.assign(3 * padded, 0);
     weights_.assign(padded, 0);
     parts_.resize(padded * lane_step);
+    if (size_ > panel_width)
+      std::fill(parts_.begin() + panel_width * lane_step, parts_.end(), T{0});
     for (Index i = 0; i < size_; ++i) weights_[i] = static_cast<T>(weights(i));
     double* const rows = sums_.data();
     double* const inner = rows + padded;
@@ -34,18 +36,16 @@ class SmallBlock {
       tiles_.load(points.slice(top, end - top));
       for (const Index from : {top, end}) {
         const bool own = from == top;
-        tiles_.sweep(
-            points.slice(from, (own ? end : size_) - from), own ? Pairs::Distinct : Pairs::All,
-            [&](const Tile<T>& tile) {
-              const Index first = from + tile.first_source;
-              routines.add_row_pairs(tile.values, tile.width, tile.sources, &weights_[first],
-                                     rows + top, (own ? inner : outer) + top);
-              if (own) return;
-              T* const parts = &parts_[first * lane_step];
-              if (top == 0)
-                std::fill_n(parts, round_up(tile.sources, source_step) * lane_step, T{0});
-              routines.add_columns(tile.values, tile.width, tile.sources, &weights_[top], parts);
-            });
+        tiles_.sweep(points.slice(from, (own ? end : size_) - from),
+                     own ? Pairs::Distinct : Pairs::All, [&](const Tile<T>& tile) {
+                       const Index first = from + tile.first_source;
+                       routines.add_row_pairs(tile.values, tile.width, tile.sources,
+                                              &weights_[first], rows + top,
+                                              (own ? inner : outer) + top);
+                       if (own) return;
+                       routines.add_columns(tile.values, tile.width, tile.sources, &weights_[top],
+                                            &parts_[first * lane_step]);
+                     });
       }
     }
     if (size_ > panel_width) {

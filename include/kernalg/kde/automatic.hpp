@@ -102,7 +102,8 @@ class AutomaticKde {
 }  // namespace detail
 
 /// The default: Exact or NearField, whichever the cost model expects to finish first, the build
-/// included. The choice depends on the data and the seed alone, and the result names it.
+/// included; make_kde may merge crowded points first. The choice depends on the data and the seed
+/// alone, and the result names it.
 struct Automatic {
   /// How many queries make_kde should expect in all; 0 is as many as there are points. A few do
   /// not repay an index.

@@ -169,6 +169,16 @@ class FastGaussKde {
   std::optional<Moments> cells_;
 };
 
+inline void check_series_dimensions(Index dimensions) {
+  constexpr int least_order = 8;  // A series of lower order is too rough to be of use.
+  constexpr Index max_dimensions = 8;
+  if (dimensions <= max_dimensions) return;
+  refuse("the dimension of the points", text(dimensions),
+         "at most " + text(max_dimensions) + " for FastGauss, whose series would take " +
+             text(Monomials::count(dimensions, least_order)) +
+             " terms a cell; NearField and Automatic serve any dimension");
+}
+
 }  // namespace detail
 
 /// Series expansions in place of dense cells of points, for the Gaussian and rational quadratic
@@ -180,6 +190,7 @@ struct FastGauss {
              const Request& request) const {
     using Series = std::conditional_t<std::same_as<K, Gaussian>, detail::GaussianSeries,
                                       detail::RationalSeries>;
+    detail::check_series_dimensions(points.cols());
     request.require_memory(detail::SpatialTree<T>::memory(points.rows(), points.cols()),
                            "FastGauss's tree");
     return detail::FastGaussKde<T, Series>(detail::TileKernel<T>(kernel, points.cols()),
@@ -191,13 +202,7 @@ struct FastGauss {
 template <>
 struct detail::Settings<FastGauss> {
   static void check(const FastGauss& /*method*/, Index dimensions) {
-    constexpr int least_order = 8;  // A series of lower order is too rough to be of use.
-    constexpr Index max_dimensions = 8;
-    if (dimensions <= max_dimensions) return;
-    refuse("the dimension of the points", text(dimensions),
-           "at most " + text(max_dimensions) + " for FastGauss, whose series would take " +
-               text(Monomials::count(dimensions, least_order)) +
-               " terms a cell; NearField and Automatic serve any dimension");
+    check_series_dimensions(dimensions);
   }
 };
 

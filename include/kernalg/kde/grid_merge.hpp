@@ -51,8 +51,8 @@ struct WeightedPoints {
 template <Real T>
 class GridMerge {
  public:
-  /// Nothing, unless the grid has far fewer cells than there are points. Rounding the centroids to
-  /// T may change a kernel value by a factor 1 +- `rounding`.
+  /// Nothing, unless the grid has far fewer cells than there are points. Rounding in the centroids
+  /// may change a kernel value by a factor 1 +- `rounding`.
   static std::optional<WeightedPoints<T>> run(const TileKernel<T>& kernel, Rows<T> points,
                                               Span weights, MergeRule rule, double rounding,
                                               int threads) {
@@ -61,8 +61,10 @@ class GridMerge {
     const bool manhattan = kernel.factors()[0].metric == Metric::Manhattan;
     const GridMerge grid(bounding_box(kernel, points, threads),
                          rule.diameter / (manhattan ? real(d) : std::sqrt(real(d))));
-    const double shift = grid.magnitude_ * std::numeric_limits<T>::epsilon();
-    if (!(grid.cells_ <= real(points.count) / 4 && shift * rule.slope <= rounding))
+    const double by_storing = rule.slope * grid.magnitude_ * std::numeric_limits<T>::epsilon();
+    const double by_summing = (1 + rule.slope * grid.extent_) * real(points.count) *
+                              std::numeric_limits<double>::epsilon();
+    if (!(grid.cells_ <= real(points.count) / 4 && by_storing + by_summing <= rounding))
       return std::nullopt;
     return grid.centroids(grid.moments(points, weights, threads));
   }
@@ -76,6 +78,7 @@ class GridMerge {
       counts_[k] = std::floor((box(k, 1) - low_[k]) * per_side_) + 1;
       cells_ *= counts_[k];
       magnitude_ += std::max(-box(k, 0), box(k, 1));
+      extent_ += box(k, 1) - box(k, 0);
     }
   }
 
@@ -133,6 +136,7 @@ class GridMerge {
   double counts_[max_dimensions] = {};  // In double, since they may be beyond any integer.
   double cells_ = 1;
   double magnitude_ = 0;  // At least any point's length.
+  double extent_ = 0;     // At least any two points' distance.
 };
 
 }  // namespace kernalg::detail

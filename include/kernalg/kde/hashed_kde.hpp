@@ -19,6 +19,14 @@ struct HashScheme {
   double max_slowdown;
 };
 
+/// For a hashed method or its scheme.
+template <class M>
+struct HashedSettings {
+  static void check(const M& method, Index /*dimensions*/) {
+    if (!(method.max_slowdown > 0)) refuse("max_slowdown", text(method.max_slowdown), "positive");
+  }
+};
+
 /// Estimates densities from hash tables, as many as each query's density needs.
 ///
 /// A pilot lowers a guess at the density until a rough estimate reaches it. Fresh tables, made for
@@ -35,7 +43,9 @@ class HashedKde {
         scheme_(scheme),
         draw_(exact_.weights()),
         frame_(bounding_box(exact_.kernel(), rows_of(exact_.points()), request.threads),
-               exact_.kernel().factors()[0].bandwidth) {}
+               exact_.kernel().factors()[0].bandwidth) {
+    HashedSettings<HashScheme>::check(scheme, frame_.dimensions());
+  }
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
     if (queries.rows() == 0 || !frame_.resolves_bandwidth() ||
@@ -167,13 +177,6 @@ class HashedKde {
   HashScheme scheme_;
   WeightedDraw draw_;
   Frame frame_;
-};
-
-template <class M>
-struct HashedSettings {
-  static void check(const M& method, Index /*dimensions*/) {
-    if (!(method.max_slowdown > 0)) refuse("max_slowdown", text(method.max_slowdown), "positive");
-  }
 };
 
 }  // namespace kernalg::detail

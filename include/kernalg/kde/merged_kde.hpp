@@ -1,6 +1,8 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
+#include <mutex>
 #include <optional>
 #include <utility>
 
@@ -34,21 +36,22 @@ class MergedKde {
     if (!merged) return std::nullopt;
     return MergedKde({kernel, copy_of(points, request.threads), weights},
                      {kernel, rows_of(merged->points), merged->weights, for_centroids(request)},
-                     request.min_density);
+                     request);
   }
 
   Densities query(const PointsView<T>& queries, const Request& request) const {
+    const double floor = built_for_.min_density;
     Densities answer = centroids_.query(
-        queries, for_centroids(with_min_density(request, std::max(floor_, request.min_density))));
+        queries, for_centroids(with_min_density(request, std::max(floor, request.min_density))));
     Provenance provenance{"grid", Guarantee::Deterministic};
     provenance.absorb(answer.method, answer.guarantee);
     Indices low;
-    for (Index i = 0; request.min_density < floor_ && i < queries.rows(); ++i) {
-      if (answer.values(i) < (1 + request.epsilon) * floor_) low.push_back(i);
+    for (Index i = 0; request.min_density < floor && i < queries.rows(); ++i) {
+      if (answer.values(i) < (1 + request.epsilon) * floor) low.push_back(i);
     }
     if (!low.empty()) {
       const Points<T> rows = copy_of(rows_of(queries, low), request.threads);
-      const Densities fine = unmerged(low.size(), request).query(view(rows), request.branch(1));
+      const Densities fine = unmerged().query(view(rows), request.branch(1));
       for (Index i = 0; i < low.size(); ++i) answer.values(low[i]) = fine.values(i);
       provenance.absorb(fine.method, fine.guarantee);
     }
@@ -56,14 +59,20 @@ class MergedKde {
   }
 
   Densities leave_one_out(const Request& request) const {
-    return unmerged(0, request).leave_one_out(request);
+    return unmerged().leave_one_out(request);
   }
 
   WeightedRows<T> lend_points() const { return points_.lend_points(); }
 
  private:
-  MergedKde(ExactKde<T> points, AutomaticKde<T> centroids, double floor)
-      : points_(std::move(points)), centroids_(std::move(centroids)), floor_(floor) {}
+  struct Unmerged {
+    std::mutex mutex;
+    std::optional<AutomaticKde<T>> model;
+  };
+  MergedKde(ExactKde<T> points, AutomaticKde<T> centroids, const Request& request)
+      : points_(std::move(points)), centroids_(std::move(centroids)), built_for_(request) {
+    built_for_.monitor = nullptr;
+  }
 
   /// Their densities are within `moved` of the true ones, and their own error is relative to those.
   static Request for_centroids(const Request& request) {
@@ -71,14 +80,18 @@ class MergedKde {
     return with_accuracy(request, (request.epsilon - moved) / (1 + moved), request.delta);
   }
 
-  AutomaticKde<T> unmerged(Index queries, Request request) const {
-    request.expected_queries = queries;
-    return {points_.kernel(), rows_of(points_.points()), points_.weights(), request};
+  /// Built when it is first needed, and the same whichever call that is.
+  const AutomaticKde<T>& unmerged() const {
+    const std::scoped_lock lock(unmerged_->mutex);
+    if (unmerged_->model) return *unmerged_->model;
+    return unmerged_->model.emplace(points_.kernel(), rows_of(points_.points()), points_.weights(),
+                                    built_for_);
   }
 
   ExactKde<T> points_;
   AutomaticKde<T> centroids_;
-  double floor_;
+  Request built_for_;
+  std::shared_ptr<Unmerged> unmerged_ = std::make_shared<Unmerged>();
 };
 
 }  // namespace kernalg::detail

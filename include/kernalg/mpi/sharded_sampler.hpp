@@ -15,13 +15,13 @@ class ShardedSampler {
  public:
   /// `weights` is null for all ones, on every rank or on none.
   ShardedSampler(Link& link, const Problem<T>& problem, const Input<T>& shard,
-                 const Vector<double>* weights)
+                 const Vector<double>* weights, RankOne known)
       : link_(&link),
         problem_(&problem),
         shard_(&shard),
         weights_(weights),
         starts_(starts_of(link.each(real(shard.rows())))),
-        summer_(problem, starts_.back()) {}
+        summer_(problem, starts_.back(), known) {}
 
   BlockTotals sample(const Deal& deal, Index first, Index count, const Request& request,
                      Provenance& provenance) const {
@@ -172,10 +172,11 @@ class ShardedSampler {
 template <Real T>
 void sharded_sum(Link& link, const Problem<T>& problem, const Input<T>& shard,
                  const Vector<double>* weights, const Request& request, Provenance& provenance,
-                 Estimate& result) {
+                 Estimate& result, double eigenvalue = 0) {
   Vector<double> scaled;
   const SumFrame frame = start_sum(shard.rows(), weights, link.team(), scaled, result);
-  const ShardedSampler<T> sampler(link, problem, shard, weights != nullptr ? &scaled : nullptr);
+  const ShardedSampler<T> sampler(link, problem, shard, weights != nullptr ? &scaled : nullptr,
+                                  RankOne::of(scaled, eigenvalue, link.team()));
   adaptive_sum(problem, sampler, frame, request, provenance, result);
 }
 

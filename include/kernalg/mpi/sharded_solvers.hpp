@@ -60,11 +60,12 @@ class ShardedSolvers {
     return iterate_exactly<T>(start, multiply, tolerance, request, observe, team());
   }
 
-  double quotient(const PointsView<T>& points, const Vector<double>& vector,
+  double quotient(const PointsView<T>& points, const Vector<double>& vector, double guess,
                   const Request& request) const {
     Provenance unreported;
     Estimate sum;
-    sharded_sum(*link_, *problem_, Input<T>("points", points), &vector, request, unreported, sum);
+    sharded_sum(*link_, *problem_, Input<T>("points", points), &vector, request, unreported, sum,
+                guess);
     return sum.value;
   }
 

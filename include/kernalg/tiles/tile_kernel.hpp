@@ -150,11 +150,13 @@ class TileKernel {
   /// fall. Nearly all are still flat at a distance whose square is far from underflow.
   template <DistanceKernel<T> K>
   static T unit_for(const K& kernel) {
+    constexpr T least = std::numeric_limits<T>::min();
     const T safe = std::ldexp(T{1}, std::numeric_limits<T>::min_exponent / 4);
-    for (T length = safe; length >= std::numeric_limits<T>::min(); length /= 256) {
-      if (static_cast<double>(kernel(length)) >= 0.5) return safe / length;
-    }
-    return 1;  // It jumps at 0.
+    const auto top = static_cast<double>(kernel(least));  // Below 1, if it jumps at 0.
+    T length = safe;
+    while (length >= 256 * least && std::abs(static_cast<double>(kernel(length)) - top) > 1e-3)
+      length /= 256;
+    return safe / length;
   }
 
   void limit_squares(double length) {
