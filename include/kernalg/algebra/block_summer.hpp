@@ -96,7 +96,9 @@ class BlockSummer {
     const double sum = sum_of(rows);
     const double mean = sum / m;
     const double row_squares = add_up(rows.size, [=](Index i) { return square(rows(i) - mean); });
-    return {scale * sum, 4 * scale * scale * row_squares, 4 * scale * scale * pair_squares};
+    // A row's sum leaves out its own point, which draws the sums together in a small block.
+    const double spread = row_squares * m * (m - 1) / square(m - 2);
+    return {scale * sum, 4 * scale * scale * spread, 4 * scale * scale * pair_squares};
   }
 
   const Problem<T>* problem_;

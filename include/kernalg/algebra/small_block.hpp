@@ -31,6 +31,7 @@ class SmallBlock {
 
     // A panel meets its own points both ways, and each later point once for the two of them.
     const Routines<T>& routines = tiles_.routines();
+    Index unpaired = 0;
     for (Index top = 0; top < size_; top += panel_width) {
       const Index end = std::min(top + panel_width, size_);
       tiles_.load(points.slice(top, end - top));
@@ -39,9 +40,10 @@ class SmallBlock {
         tiles_.sweep(points.slice(from, (own ? end : size_) - from),
                      own ? Pairs::Distinct : Pairs::All, [&](const Tile<T>& tile) {
                        const Index first = from + tile.first_source;
+                       double* const spreads = (own ? inner : outer) + top;
                        routines.add_row_pairs(tile.values, tile.width, tile.sources,
-                                              &weights_[first], rows + top,
-                                              (own ? inner : outer) + top);
+                                              &weights_[first], rows + top, spreads);
+                       unpaired += drop_unpaired(tile, &weights_[first], own, spreads);
                        if (own) return;
                        routines.add_columns(tile.values, tile.width, tile.sources, &weights_[top],
                                             &parts_[first * lane_step]);
@@ -52,8 +54,10 @@ class SmallBlock {
       routines.fold_columns(&parts_[panel_width * lane_step], size_ - panel_width,
                             rows + panel_width);
     }
-    pair_variance_ =
+    const double spread =
         add_up(size_, [=](Index i) { return square(weights(i)) * (inner[i] + 2 * outer[i]); });
+    const double entries = real(size_ * (size_ - 1));
+    pair_variance_ = std::max(0.0, spread) * entries / std::max(1.0, entries - real(unpaired));
     for (Index i = 0; i < size_; ++i) rows[i] *= weights(i);
   }
 
@@ -63,6 +67,21 @@ class SmallBlock {
   double pair_variance() const { return pair_variance_; }
 
  private:
+  /// A row's spread comes from the differences of adjacent terms. One beside the diagonal, or at
+  /// the end of an odd run, was set against 0, which would show variance in a matrix of ones. This
+  /// takes those back, and returns how many entries of the whole matrix they stand for.
+  static Index drop_unpaired(const Tile<T>& tile, const T* weights, bool own, double* spreads) {
+    const auto drop = [&](Index query, Index source) {
+      spreads[query] -= square(static_cast<double>(weights[source] * tile(query, source)));
+    };
+    const Index paired = tile.sources - tile.sources % 2;
+    for (Index j = 0; own && j < paired; ++j) drop(tile.first_source + j, j ^ 1);
+    const Index beside_diagonal = own ? paired : 0;
+    if (paired == tile.sources) return beside_diagonal;
+    for (Index i = 0; i < tile.queries; ++i) drop(i, paired);
+    return beside_diagonal + (own ? tile.queries - 1 : 2 * tile.queries);
+  }
+
   Tiles<T> tiles_;
   Index size_ = 0;
   Array<double> sums_;

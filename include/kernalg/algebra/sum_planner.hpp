@@ -32,7 +32,7 @@ class SumPlanner {
 
   /// A pilot; or nothing, if the whole sum costs hardly more.
   std::optional<Plan> first() {
-    Plan pilot{Deal::of_size(n_, min_size), 16};
+    Plan pilot{Deal::of_size(n_, panel_width), 16};
     pilot.cost = real(pilot.blocks) * block_cost(pilot.deal);
     spent_ = pilot.cost;
     return pilot.cost < 0.1 * costs_.triangle(n_) ? std::optional(pilot) : std::nullopt;
@@ -60,8 +60,8 @@ class SumPlanner {
       if (cost < best.cost) best = {deal, blocks, cost};
     };
     consider(done.deal);
-    for (Index size = min_size; size <= std::min(BlockSampler<T>::max_dense_size, n_ / 4);
-         size += round_up(size / 3, min_size)) {
+    for (Index size = lane_step; size <= std::min(BlockSampler<T>::max_dense_size, n_ / 4);
+         size += size < panel_width ? lane_step : round_up(size / 3, panel_width)) {
       consider(Deal::of_size(n_, size));
     }
     // Once each row of a block meets a neighbour, a larger block has little more to give.
@@ -83,13 +83,12 @@ class SumPlanner {
   }
 
  private:
-  static constexpr Index min_size = 64;
   static constexpr Index first_kde_size = 4096;
 
   double block_cost(const Deal& deal) const {
     const double m = deal.size();
     const auto size = static_cast<Index>(m);
-    const double dense = 5000 + m * costs_.gather() + costs_.triangle(size);
+    const double dense = m * costs_.gather() + costs_.small_block(size);
     if (!uses_kde(deal)) return dense;
     // Until it has been tried, the KDE gets the benefit of the doubt. Where it prunes, a row's
     // cost grows more slowly than the block.

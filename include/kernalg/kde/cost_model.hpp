@@ -35,6 +35,13 @@ class CostModel {
   /// All the entries among one set, each symmetric pair once.
   double triangle(Index points) const { return 0.55 * real(points) * real(points + 90) * pair(); }
 
+  /// The same with the spread of each row. A panel meets its own points both ways, in short sweeps.
+  double small_block(Index points) const {
+    const Index own = std::min(round_up(points, lane_step), panel_width);
+    const Index later = std::max<Index>(0, points - panel_width);
+    return 1500 + real(points) * (1.5 * real(own) + 0.55 * real(later)) * pair();
+  }
+
   /// Reading one entry of a stored matrix for a product.
   double stored_pair() const { return bytes_ / 8; }
 
