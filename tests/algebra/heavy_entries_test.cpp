@@ -11,7 +11,7 @@ using namespace kernalg::detail;
 
 TEST_CASE("The heaviest entries are those of a stable sort, ties included") {
   const Index n = GENERATE(1, 8, 33, 1000);
-  const Index count = GENERATE(1, 2, 8, 2000);
+  const Index count = GENERATE(0, 1, 2, 8, 2000);
   const double levels = GENERATE(1, 5, 1e9);
   const Vector<double> vector = (levels * data::uniform(n, 1, 1).array()).floor();
   Indices wanted = all_indices(n);

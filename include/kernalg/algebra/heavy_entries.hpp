@@ -18,6 +18,7 @@ inline double support(Span vector, Team team = {}) {
 /// The positions of the `count` largest entries, in ascending order. Of equals, the first win.
 inline Indices heaviest(Span vector, Index count) {
   count = std::min(count, vector.size);
+  if (count == 0) return {};
   // Only entries above the least of the best so far are kept, and those are soon few.
   Array<double> best;
   double least = -infinity;

@@ -7,6 +7,7 @@
 
 #include "kernalg/algebra/heavy_entries.hpp"
 #include "kernalg/algebra/krylov.hpp"
+#include "kernalg/core/weighted_draw.hpp"
 #include "kernalg/kde/partition.hpp"
 #include "kernalg/tiles/stored_tiles.hpp"
 
@@ -75,7 +76,7 @@ class SampleSpectrum {
     Random random(request_.seed, 1);
     for (Index count = 2 * lane_step;;) {
       Vector<double> weights;
-      const Indices picks = spaced_picks(vector_, count, random, weights);
+      const Indices picks = weighted_picks(vector_, count, random, weights);
       const Rows<T> columns = rows_of(points_, picks);
       const Vector<double> fit =
           sums_over_few(*kernel_, rows_of(points_), columns, weights, request_);
@@ -90,17 +91,9 @@ class SampleSpectrum {
 
  private:
   /// Up to `count` rows, evenly spaced along their masses, and the weights that make them unbiased.
-  static Indices spaced_picks(Span masses, Index count, Random& random, Vector<double>& weights) {
+  static Indices weighted_picks(Span masses, Index count, Random& random, Vector<double>& weights) {
     const double spacing = sum_of(masses) / real(count);
-    double credit = random.uniform() * spacing;
-    Indices picks;
-    for (Index i = 0; i < masses.size; ++i) {
-      if (masses(i) < spacing) {
-        if ((credit += masses(i)) < spacing) continue;
-        credit -= spacing;
-      }
-      picks.push_back(i);
-    }
+    Indices picks = spaced_picks(masses, spacing, random);
     weights = at_least(spacing, entries_of(masses, picks));
     return picks;
   }
@@ -110,7 +103,7 @@ class SampleSpectrum {
   /// the `share` of the rows that are in the sample.
   double column_noise(double share, Random& random) const {
     Vector<double> weights;
-    const Indices picks = spaced_picks(
+    const Indices picks = weighted_picks(
         tabulate(size(), [&](Index i) { return square(vector_(i)); }), 48, random, weights);
     const Matrix<T> columns =
         kernel_block(*kernel_, rows_of(points_), rows_of(points_, picks), request_);

@@ -43,4 +43,19 @@ class WeightedDraw {
   Indices alias_;
 };
 
+/// A systematic sample, whose size hardly varies: each position is picked with probability
+/// min(1, mass / spacing).
+inline Indices spaced_picks(Span masses, double spacing, Random& random) {
+  double credit = random.uniform() * spacing;
+  Indices picks;
+  for (Index i = 0; i < masses.size; ++i) {
+    if (masses(i) < spacing) {
+      if ((credit += masses(i)) < spacing) continue;
+      credit -= spacing;
+    }
+    picks.push_back(i);
+  }
+  return picks;
+}
+
 }  // namespace kernalg::detail

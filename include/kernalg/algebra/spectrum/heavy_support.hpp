@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "kernalg/algebra/heavy_entries.hpp"
 #include "kernalg/algebra/multiplier.hpp"
 #include "kernalg/algebra/spectrum/block_krylov.hpp"
 
@@ -60,15 +61,6 @@ class HeavySupport {
   // A margin for the error of the row sums, and for the rows around a vector's peak.
   static constexpr double heavy_share = 0.7;
 
-  /// The rows with the largest scores, the largest first.
-  static Indices largest(const Vector<S>& scores, Indices rows, Index count) {
-    std::ranges::partial_sort(rows, rows.begin() + count, [&](Index a, Index b) {
-      return std::pair(scores(a), a) > std::pair(scores(b), b);
-    });
-    rows.resize(count);
-    return rows;
-  }
-
   /// How few of the largest masses leave less than `rest` to the others.
   static Index count_leaving(Vector<S> masses, double rest) {
     std::sort(masses.data(), masses.data() + masses.size());
@@ -84,9 +76,10 @@ class HeavySupport {
   }
 
   void add_largest(const Vector<S>& scores, Index count) {
-    for (const Index row : largest(scores, outside(), count)) {
-      inside_[row] = 1;
-      support_.push_back(row);
+    const Indices rows = outside();
+    for (const Index i : heaviest(entries_of(scores, rows), count)) {
+      inside_[rows[i]] = 1;
+      support_.push_back(rows[i]);
     }
   }
 
@@ -117,7 +110,7 @@ class HeavySupport {
     for (Index c = 0; c < vectors_.cols(); ++c) {
       const Vector<S> masses = vectors_.col(c).cwiseAbs2();
       const Index kept = count_leaving(masses, goal_.epsilon / 40);
-      for (const Index i : largest(masses, all_indices(masses.size()), kept)) carries[i] = 1;
+      for (const Index i : heaviest(masses, kept)) carries[i] = 1;
     }
     Indices positions = all_indices(support_.size());
     std::erase_if(positions, [&](Index i) { return carries[i] == 0; });

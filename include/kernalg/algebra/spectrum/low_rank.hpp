@@ -118,16 +118,12 @@ template <Real T, Real S = double>
 Matrix<S> sampled_factor(const TileKernel<T>& kernel, const PointsView<T>& points,
                          const Vector<S>& chances, Index count, const Request& request,
                          Vector<S>& estimates) {
-  // Systematic sampling in a random order, so that the sample's size does not vary.
+  // In a random order, since the rows' own may have a period.
   const Permutation shuffled(points.rows(), request.branch(0).seed);
-  Indices picks;
-  double credit = Random(request.seed).uniform();
-  for (Index i = 0; i < points.rows(); ++i) {
-    const Index row = shuffled(i);
-    if ((credit += chances(row)) < 1) continue;
-    credit -= 1;
-    picks.push_back(row);
-  }
+  Random random(request.seed);
+  Indices picks = spaced_picks(
+      tabulate(points.rows(), [&](Index i) { return chances(shuffled(i)); }), 1, random);
+  for (Index& pick : picks) pick = shuffled(pick);
   const Points<T> sample = copy_of(rows_of(points, picks), request.threads);
   const Vector<S> roots = entries_of(chances, picks).cwiseSqrt().cwiseInverse();
   const auto product = [&](const Matrix<S>& vectors) -> Matrix<S> {
