@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "kernalg/algebra/principal_solver.hpp"
+#include "kernalg/kde/cost_model.hpp"
 
 namespace kernalg::detail {
 
