@@ -143,11 +143,10 @@ void add_both_ways(Tiles<T>& tiles, Rows<T> points, const TileWeights<T>& weight
     run_start = start + tile.first_source;
     run_size = tile.sources;
     for (Index c = 0; c < own.cols(); ++c) {
-      routines.add_rows(tile.values, tile.width, run_size, weights.at(run_start, c),
-                        &own(tile.first_query, c));
       // Only the last panel has lanes to spare, and the weights there are zero.
-      routines.add_columns(tile.values, tile.width, run_size,
-                           weights.at(first + tile.first_query, c), &parts[c * parts_size]);
+      routines.add_rows_and_columns(tile.values, tile.width, run_size, weights.at(run_start, c),
+                                    weights.at(first + tile.first_query, c),
+                                    &own(tile.first_query, c), &parts[c * parts_size]);
     }
   });
   fold();

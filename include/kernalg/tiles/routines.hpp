@@ -74,6 +74,9 @@ struct Routines {
                         double* spreads);
   /// The transposed sum, over queries, left in lane_step parts for each source.
   void (*add_columns)(const T* tile, Index width, Index count, const T* weights, T* parts);
+  /// add_rows and add_columns in one pass over the tile.
+  void (*add_rows_and_columns)(const T* tile, Index width, Index count, const T* source_weights,
+                               const T* query_weights, double* sums, T* parts);
   /// sums[j] += the parts of source j, which are then cleared.
   void (*fold_columns)(T* parts, Index count, double* sums);
   /// The largest a[i] * b[i].

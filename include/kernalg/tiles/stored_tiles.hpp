@@ -49,8 +49,8 @@ class StoredTiles {
       for (Index top = task * panel_width; top < n_; top += tasks * panel_width) {
         for (Index j = top; j < n_; j += max_tile_sources) {
           const Index count = std::min(max_tile_sources, n_ - j);
-          routines_->add_rows(column(top, j), width(top), count, &weights[j], &sums(top, task));
-          routines_->add_columns(column(top, j), width(top), count, &weights[top], parts);
+          routines_->add_rows_and_columns(column(top, j), width(top), count, &weights[j],
+                                          &weights[top], &sums(top, task), parts);
           routines_->fold_columns(parts, count, &sums(j, task));
         }
       }

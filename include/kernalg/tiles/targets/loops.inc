@@ -11,9 +11,9 @@
 /// before the processor is known to have it.
 struct Target {
   template <Real T>
-  static constexpr Routines<T> routines{add_rows<T>,      add_row_pairs<T, true>, add_columns<T>,
-                                        fold_columns<T>,  largest_product<T>,     column_ranges<T>,
-                                        column_spreads<T>};
+  static constexpr Routines<T> routines{
+      add_rows<T>,     add_row_pairs<T, true>, add_columns<T>,   add_rows_and_columns<T>,
+      fold_columns<T>, largest_product<T>,     column_ranges<T>, column_spreads<T>};
 
   template <Real T, Term Kind>
   static constexpr TermRoutines<T> term{

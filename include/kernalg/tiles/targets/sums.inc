@@ -79,6 +79,46 @@ void add_columns(const T* tile, Index width, Index count, const T* weights, T* p
   }
 }
 
+template <Real T, Index Vectors>
+KERNALG_INLINE void two_way_block(const T* tile, Index width, Index count, const T* source_weights,
+                                  const T* query_weights, double* sums, T* parts) {
+  Pack<T> rows[Vectors];
+  Pack<T> weights[Vectors];
+  KERNALG_UNROLL
+  for (Index v = 0; v < Vectors; ++v) {
+    rows[v] = splat(T{0});
+    weights[v] = load(query_weights + v * lanes<T>);
+  }
+  KERNALG_UNROLL_TWICE
+  for (Index j = 0; j < count; ++j, tile += width, parts += lane_step) {
+    const Pack<T> weight = splat(source_weights[j]);
+    Pack<T> column = load(parts);
+    KERNALG_UNROLL
+    for (Index v = 0; v < Vectors; ++v) {
+      const Pack<T> value = load(tile + v * lanes<T>);
+      rows[v] = multiply_add(value, weight, rows[v]);
+      column = multiply_add(value, weights[v], column);
+    }
+    store(parts, column);
+  }
+  KERNALG_UNROLL
+  for (Index v = 0; v < Vectors; ++v) add_to<T>(sums + v * lanes<T>, rows[v]);
+}
+
+template <Real T>
+void add_rows_and_columns(const T* tile, Index width, Index count, const T* source_weights,
+                          const T* query_weights, double* sums, T* parts) {
+  Index lane = 0;
+  for (; lane + 4 * lanes<T> <= width; lane += 4 * lanes<T>) {
+    two_way_block<T, 4>(tile + lane, width, count, source_weights, query_weights + lane,
+                        sums + lane, parts);
+  }
+  for (; lane < width; lane += lanes<T>) {
+    two_way_block<T, 1>(tile + lane, width, count, source_weights, query_weights + lane,
+                        sums + lane, parts);
+  }
+}
+
 template <Real T>
 void fold_columns(T* parts, Index count, double* sums) {
   for (Index j = 0; j < round_up(count, source_step); ++j) {
