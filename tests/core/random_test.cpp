@@ -18,6 +18,14 @@ TEST_CASE("A permutation visits every index once") {
   CHECK(*seen.rbegin() == n - 1);
 }
 
+TEST_CASE("A run of a permutation holds the images of its positions") {
+  const Index n = GENERATE(1, 2, 257, 5000);
+  const Permutation shuffled(n, 7);
+  Indices wanted;
+  for (Index i = n / 3; i < n; ++i) wanted.push_back(shuffled(i));
+  CHECK(shuffled.run(n / 3, n - n / 3) == wanted);
+}
+
 TEST_CASE("Neighbouring positions of a permutation land independently") {
   constexpr Index n = 1000;
   Eigen::ArrayXXd counts = Eigen::ArrayXXd::Zero(10, 10);

@@ -27,9 +27,7 @@ struct Deal {
     const Index place = number % per_pass;
     const Index longer = points % per_pass;
     const Index first = place * (points / per_pass) + std::min(place, longer);
-    Indices picks(points / per_pass + (place < longer ? 1 : 0));
-    for (Index i = 0; i < picks.size(); ++i) picks[i] = shuffled(first + i);
-    return picks;
+    return shuffled.run(first, points / per_pass + (place < longer ? 1 : 0));
   }
 };
 

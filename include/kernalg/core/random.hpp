@@ -6,8 +6,9 @@
 #include <cmath>
 #include <cstdint>
 #include <numbers>
+#include <numeric>
 
-#include "kernalg/core/types.hpp"
+#include "kernalg/core/array.hpp"
 
 namespace kernalg::detail {
 
@@ -64,22 +65,38 @@ class Permutation {
   }
 
   Index operator()(Index position) const {
-    const std::uint64_t column_mask = (std::uint64_t{1} << column_bits_) - 1;
     auto x = static_cast<std::uint64_t>(position);
     do {
-      std::uint64_t column = x & column_mask;
-      std::uint64_t row = x >> column_bits_;
-      for (std::size_t round = 0; round < keys_.size(); round += 2) {
-        row += (scatter(column + keys_[round]) * rows_) >> 32U;
-        row = std::min(row, row - rows_);  // Modulo rows_, since a negative difference wraps.
-        column ^= scatter(row + keys_[round + 1]) & column_mask;
-      }
-      x = (row << column_bits_) | column;
+      for (std::size_t round = 0; round < keys_.size(); round += 2) x = two_rounds(x, round);
     } while (x >= count_);
     return static_cast<Index>(x);
   }
 
+  /// The images of `size` positions from `first`. They go in step, since each round of one waits
+  /// for its last.
+  Indices run(Index first, Index size) const {
+    Indices images(size);
+    std::iota(images.begin(), images.end(), first);
+    const Permutation self = *this;  // A local copy, which no store can alias.
+    for (std::size_t round = 0; round < keys_.size(); round += 2) {
+      for (Index& x : images)
+        x = static_cast<Index>(self.two_rounds(static_cast<std::uint64_t>(x), round));
+    }
+    for (Index& x : images) {
+      if (static_cast<std::uint64_t>(x) >= count_) x = (*this)(x);
+    }
+    return images;
+  }
+
  private:
+  std::uint64_t two_rounds(std::uint64_t x, std::size_t round) const {
+    const std::uint64_t column_mask = (std::uint64_t{1} << column_bits_) - 1;
+    const std::uint64_t column = x & column_mask;
+    std::uint64_t row = (x >> column_bits_) + ((scatter(column + keys_[round]) * rows_) >> 32U);
+    row = std::min(row, row - rows_);  // Modulo rows_, since a negative difference wraps.
+    return (row << column_bits_) | (column ^ (scatter(row + keys_[round + 1]) & column_mask));
+  }
+
   /// 32 bits, for less than `mix` costs.
   static std::uint64_t scatter(std::uint64_t x) {
     x *= golden_step;

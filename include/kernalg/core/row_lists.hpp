@@ -18,10 +18,7 @@ KERNALG_OUT_OF_LINE inline Indices listed_rows(Index first, Index count,
 
 /// `size` rows of `count` without replacement, or all of them if there are no more.
 KERNALG_OUT_OF_LINE inline Indices random_rows(Index count, Index size, std::uint64_t seed) {
-  const Permutation shuffled(count, seed);
-  Indices rows(std::min(count, size));
-  for (Index i = 0; i < rows.size(); ++i) rows[i] = shuffled(i);
-  return rows;
+  return Permutation(count, seed).run(0, std::min(count, size));
 }
 
 /// The first row that differs from row 0, if any. It reads little further than that row.

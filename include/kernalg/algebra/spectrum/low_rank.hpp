@@ -119,11 +119,10 @@ Matrix<S> sampled_factor(const TileKernel<T>& kernel, const PointsView<T>& point
                          const Vector<S>& chances, Index count, const Request& request,
                          Vector<S>& estimates) {
   // In a random order, since the rows' own may have a period.
-  const Permutation shuffled(points.rows(), request.branch(0).seed);
+  const Indices order = random_rows(points.rows(), points.rows(), request.branch(0).seed);
   Random random(request.seed);
-  Indices picks = spaced_picks(
-      tabulate(points.rows(), [&](Index i) { return chances(shuffled(i)); }), 1, random);
-  for (Index& pick : picks) pick = shuffled(pick);
+  Indices picks = spaced_picks(entries_of(chances, order), 1, random);
+  for (Index& pick : picks) pick = order[pick];
   const Points<T> sample = copy_of(rows_of(points, picks), request.threads);
   const Vector<S> roots = entries_of(chances, picks).cwiseSqrt().cwiseInverse();
   const auto product = [&](const Matrix<S>& vectors) -> Matrix<S> {
