@@ -1,6 +1,6 @@
 // The default against Exact in hundreds of dimensions, at bandwidths that give the median query a
 // chosen density.
-// usage: bench_embeddings DATA densities|product [SET [KERNEL]]
+// usage: bench_embeddings DATA densities|product|eigen [SET [KERNEL]]
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
@@ -79,13 +79,43 @@ void product(const Task& task, const AnyKernel& kernel) {
   Values<float> found;
   const double exact =
       bench::seconds([&] { truth = multiply(task.points, kernel, v, {}, Exact{}); });
-  const double seconds =
-      bench::seconds([&] { found = multiply(task.points, kernel, v, {.epsilon = 0.1}); });
-  std::printf(" %s | %.1fx | %.3f |\n", found.method.c_str(), exact / seconds,
+  const double seconds = bench::seconds([&] { found = multiply(task.points, kernel, v); });
+  std::printf(" %s | %.1fx | %.4f |\n", found.method.c_str(), exact / seconds,
               static_cast<double>((found.values - truth.values).norm() / truth.values.norm()));
 }
 
-void run(Task task, const std::filesystem::path& data, bool of_densities) {
+void eigen(const Task& task, const AnyKernel& kernel) {
+  for (const Index n : {10'000, 20'000}) {
+    const auto points = task.points.topRows(n);
+    Eigenpair<float> top;
+    const double seconds = bench::best_seconds(2, [&] { top = top_eigenpair(points, kernel); });
+    const auto times = [&](const Eigen::VectorXf& v) -> Eigen::VectorXf {
+      return multiply(points, kernel, v, {}, Exact{}).values;
+    };
+    Eigen::VectorXf product;
+    const double exact = bench::seconds([&] { product = times(top.vector); });
+    std::printf(" %.2f |", seconds / exact);
+    if (n > 10'000) continue;
+    const double truth = top_eigenpair(points, kernel, {}, Exact{}).value;
+    std::printf(" %s | %.4f | %.4f |", top.method.c_str(), top.value / truth - 1,
+                1 - static_cast<double>(product.dot(top.vector)) / truth);
+  }
+  std::puts("");
+}
+
+struct Job {
+  std::string_view name;
+  void (*measure)(const Task&, const AnyKernel&);
+  std::string_view columns;
+};
+
+constexpr Job jobs[] = {
+    {"densities", densities,
+     "what ran | 5,000 queries | one at a time | build, over Exact's queries | missed"},
+    {"product", product, "what ran | against Exact | error"},
+    {"eigen", eigen, "10,000 points | what ran | value's error | vector's loss | 20,000 points"}};
+
+void run(Task task, const std::filesystem::path& data, const Job& job) {
   const bench::Points all = bench::load_npy(data / (task.set + ".npy"));
   const detail::Indices order = detail::random_rows(all.rows(), all.rows(), 1);
   const bench::Points shuffled = all(order, Eigen::indexing::all);
@@ -95,7 +125,7 @@ void run(Task task, const std::filesystem::path& data, bool of_densities) {
   for (std::size_t i = 0; const double bandwidth : task.bandwidths(wanted)) {
     std::printf("| %s | %s %.3g | %.0e |", task.set.c_str(), task.kernel.c_str(), bandwidth,
                 wanted[i++]);
-    (of_densities ? densities : product)(task, kernel_named(task.kernel, bandwidth));
+    job.measure(task, kernel_named(task.kernel, bandwidth));
     std::fflush(stdout);
   }
 }
@@ -104,18 +134,20 @@ void run(Task task, const std::filesystem::path& data, bool of_densities) {
 
 int main(int argc, char** argv) try {
   const std::vector<std::string> words(argv + 1, argv + argc);
-  if (words.size() < 2 || (words[1] != "densities" && words[1] != "product"))
-    throw std::invalid_argument("usage: bench_embeddings DATA densities|product [SET [KERNEL]]");
-  const bool of_densities = words[1] == "densities";
-  std::puts(of_densities
-                ? "| set | kernel | density | what ran | 5,000 queries | one at a time | build, "
-                  "over Exact's queries | missed |\n|---|---|---|---|---|---|---|---|"
-                : "| set | kernel | density | what ran | against Exact | error "
-                  "|\n|---|---|---|---|---|---|");
+  const Job* const job = std::find_if(std::begin(jobs), std::end(jobs), [&](const Job& one) {
+    return words.size() >= 2 && words[1] == one.name;
+  });
+  if (job == std::end(jobs)) {
+    throw std::invalid_argument(
+        "usage: bench_embeddings DATA densities|product|eigen [SET [KERNEL]]");
+  }
+  std::string heading = "| set | kernel | density | " + std::string(job->columns) + " |\n|";
+  for (auto rules = std::ranges::count(heading, '|') - 2; rules > 0; --rules) heading += "---|";
+  std::puts(heading.c_str());
   for (const std::string set : {"glosses", "mnist"}) {
     for (const std::string kernel : {"gaussian", "exponential"}) {
       if ((words.size() < 3 || words[2] == set) && (words.size() < 4 || words[3] == kernel))
-        run({set, kernel}, words[0], of_densities);
+        run({set, kernel}, words[0], *job);
     }
   }
   return 0;

@@ -13,7 +13,7 @@ from contextlib import redirect_stdout
 from importlib import metadata
 from pathlib import Path
 
-SECTIONS = ["exact", "densities", "eigenpairs", "sums", "transform"]
+SECTIONS = ["exact", "densities", "eigenpairs", "sums", "transform", "embeddings"]
 
 LEGEND = (
     "Each contender counts with its fastest setting that achieves the target error. `>` marks one "
@@ -78,7 +78,7 @@ def main() -> None:
     for name in arguments.sections or SECTIONS:
         start = time.perf_counter()
         section = importlib.import_module(f".{name}", __package__)
-        if name == "transform":  # Its contenders are given the error, so it has tables alone.
+        if hasattr(section, "sections"):  # It has tables alone.
             tables = []
             for text in section.sections(libraries, arguments.data, arguments.only):
                 print(text, end="\n\n", flush=True)

@@ -62,6 +62,13 @@ class Kernalg:
         arguments = byref(table(queries)), c_double(epsilon)
         return self._vector("densities", len(queries), problem, *arguments)
 
+    def query_seconds(self, problem: Problem, queries: Floats, epsilon: float) -> float:
+        """For the queries alone, without the build."""
+        result = c_double()
+        arguments = byref(table(queries)), c_double(epsilon), byref(result)
+        self._call("query_seconds", problem, *arguments)
+        return result.value
+
     def top_eigenvector(self, problem: Problem, epsilon: float, seed: int) -> Floats:
         arguments = c_double(epsilon), c_uint64(seed)
         return self._vector("top_eigenvector", problem.n, problem, *arguments)

@@ -30,6 +30,17 @@ MatrixXd clusters(Index n, Index d, unsigned seed) {
   return points;
 }
 
+MatrixXd embeddings(Index n, Index d, unsigned seed) {
+  MatrixXd points = normal(n, d, seed);
+  for (Index k = 0; k < d; ++k) points.col(k) /= std::sqrt(static_cast<double>(k + 2));
+  const Eigen::VectorXd mirror = normal(d, 1, 99).normalized();
+  for (Index i = 0; i < n; ++i) {
+    points.row(i) -= 2 * points.row(i).dot(mirror) * mirror.transpose();
+    points.row(i).normalize();
+  }
+  return points;
+}
+
 MatrixXd lone(Index n, Index d, unsigned seed) {
   MatrixXd points = uniform(n, d, seed);
   const auto side = static_cast<Index>(std::ceil(std::pow(n, 1.0 / static_cast<double>(d)))) + 1;

@@ -16,6 +16,10 @@ MatrixXd normal(Index n, Index d, unsigned seed);
 // Clusters of very different sizes and widths, sorted by cluster as real tables are.
 MatrixXd clusters(Index n, Index d, unsigned seed);
 
+// Like embeddings: unit vectors whose variance falls off slowly from axis to axis. A reflection
+// turns those axes away from the coordinates.
+MatrixXd embeddings(Index n, Index d, unsigned seed);
+
 // Points so far apart that an exponentially decaying kernel's matrix is the identity.
 MatrixXd lone(Index n, Index d, unsigned seed);
 

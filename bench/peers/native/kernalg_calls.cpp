@@ -8,6 +8,7 @@
 
 #include "problem.hpp"
 #include "support/cases.hpp"
+#include "support/timing.hpp"
 
 namespace peers {
 namespace {
@@ -84,6 +85,14 @@ PEERS_EXPORT const char* densities(const Problem* problem, const Table* queries,
     const auto kde = kernalg::make_kde(points, kernel, {.epsilon = epsilon},
                                        kernalg::Automatic{.expected_queries = queries->rows});
     Output(out, queries->rows) = kde.query(queries->matrix()).values;
+  });
+}
+
+PEERS_EXPORT const char* query_seconds(const Problem* problem, const Table* queries, double epsilon,
+                                       double* out) {
+  return guarded(problem, [&](const auto& points, const auto& kernel) {
+    const auto kde = kernalg::make_kde(points, kernel, {.epsilon = epsilon});
+    *out = bench::best_seconds(2, [&] { kde.query(queries->matrix()); });
   });
 }
 

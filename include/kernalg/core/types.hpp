@@ -3,6 +3,8 @@
 #include <Eigen/Core>
 
 #include <concepts>
+#include <cstdint>
+#include <type_traits>
 
 // The vector exponential rounds by adding a large constant, and the input checks look for NaN.
 // Fast math deletes both without a word.
@@ -50,6 +52,15 @@ namespace detail {
 
 template <class Type, class... Candidates>
 concept OneOf = (std::same_as<Type, Candidates> || ...);
+
+/// Scalars that float holds exactly, in less room. Their rows are widened as they are read.
+template <class Scalar>
+concept Narrow = OneOf<Scalar, Eigen::half, Eigen::bfloat16, std::int8_t, std::uint8_t>;
+
+/// The type that a call on these points computes in.
+template <class Derived>
+using ScalarOf =
+    std::conditional_t<Narrow<typename Derived::Scalar>, float, typename Derived::Scalar>;
 
 template <Real T>
 PointsView<T> view(const Points<T>& points) {

@@ -31,7 +31,8 @@ Input<T> checked_input(std::string_view name, const Eigen::DenseBase<Derived>& p
 /// expression, the kernel or the method ends with this constructor.
 template <class T>
 struct Call {
-  static_assert(Real<T>, "kernalg: points must be float or double");
+  static_assert(Real<T>,
+                "kernalg: points must be float or double, or of a half-precision or 8-bit type");
 
   template <class Derived, class K, class AnyOptions, class M>
   Call(const Eigen::DenseBase<Derived>& expression, const K& kernel, const AnyOptions& options,
@@ -83,7 +84,7 @@ Result reported_afresh(const AnyOptions& options, Request request, Index rows, I
 template <Real T, class Derived>
 Input<T> checked_queries(std::string_view name, const Eigen::DenseBase<Derived>& queries,
                          const TileKernel<T>& kernel) {
-  static_assert(std::same_as<typename Derived::Scalar, T>,
+  static_assert(std::same_as<ScalarOf<Derived>, T>,
                 "kernalg: both sets of points must have one scalar type; use .cast<>()");
   check_size(words({"the number of columns of ", name}), queries.cols(), kernel.dimensions(),
              "the dimension of the points");

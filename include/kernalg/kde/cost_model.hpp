@@ -59,6 +59,10 @@ inline constexpr Line screened_source{60, 1.0 / 6};
 /// Guessing the value of a pair that the screen lets through.
 inline constexpr double screen_hit = 160;
 
+/// A rounded entry with its chance of being picked, against its columns; and rounding one point.
+inline constexpr Line rounded_entry{3, 1.0 / 21};
+inline constexpr Line rounding{200, 20};
+
 }  // namespace cost_tuning
 
 class CostModel {
@@ -134,6 +138,17 @@ class CostModel {
     const double lanes = queries == 1 ? 1 : real(round_up(queries, lane_step)) / group;
     return sources * (lanes * screened_pair(bytes) + screened_source(bytes) / group) +
            guessed * screen_hit + computed * candidate();
+  }
+
+  double rounded_pair() const { return scalar_ + cost_tuning::rounded_entry(d_); }
+  double rounding() const { return cost_tuning::rounding(d_); }
+
+  /// One query's share of the rounded entries of a group and so many sources, and of computing
+  /// some.
+  double rounded_sum(Index queries, double sources, double computed) const {
+    const double each =
+        real(round_up(queries, lane_step)) * rounded_pair() + cost_tuning::screened_source(d_);
+    return sources * each / real(queries) + computed * candidate();
   }
 
  private:

@@ -59,14 +59,26 @@ class ExactKde {
   /// Another model's answer, with the densities that it left as NaN summed exactly.
   Densities completed(const PointsView<T>& queries, Densities answer,
                       const Request& request) const {
-    Indices left = all_indices(queries.rows());
-    std::erase_if(left, [&](Index i) { return !std::isnan(answer.values(i)); });
+    const Indices left = unanswered(answer);
     if (left.size() == queries.rows()) return query(queries, request);
     if (left.empty()) return answer;
-    const Vector<double> rest = at(rows_of(queries, left), request);
-    for (Index i = 0; i < left.size(); ++i) answer.values(left[i]) = rest(i);
-    answer.method += "+exact";
-    return answer;
+    return filled_in(std::move(answer), left, at(rows_of(queries, left), request));
+  }
+
+  /// The same for leave_one_out. Those that are left meet the others, and then each other.
+  Densities completed(Densities answer, const Request& request) const {
+    const Indices left = unanswered(answer);
+    if (2 * left.size() > points().rows()) return leave_one_out(request);
+    if (left.empty()) return answer;
+    Vector<double> others = weights_;
+    for (const Index i : left) others(i) = 0;
+    const Points<T> copy = copy_of(rows_of(points(), left), request.threads);
+    const Rows<T> rows = rows_of(copy);
+    Vector<double> rest =
+        exact_densities(kernel(), rows_of(points()), &rows, others, request).values;
+    add_to(rest.data(),
+           exact_densities<T>(kernel(), rows, nullptr, entries_of(weights_, left), request).values);
+    return filled_in(std::move(answer), left, rest);
   }
 
   /// The densities at some rows only.
@@ -91,6 +103,18 @@ class ExactKde {
     TileKernel<T> kernel;
     Points<T> points;
   };
+
+  static Indices unanswered(const Densities& answer) {
+    Indices left = all_indices(answer.values.size());
+    std::erase_if(left, [&](Index i) { return !std::isnan(answer.values(i)); });
+    return left;
+  }
+
+  static Densities filled_in(Densities answer, const Indices& left, Span rest) {
+    for (Index i = 0; i < left.size(); ++i) answer.values(left[i]) = rest(i);
+    answer.method += "+exact";
+    return answer;
+  }
 
   ExactKde(std::shared_ptr<const Shared> shared, const Vector<double>& weights)
       : shared_(std::move(shared)), weights_(divided(weights, sum_of(weights))) {}

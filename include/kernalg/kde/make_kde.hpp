@@ -186,7 +186,7 @@ template <class Derived, detail::NotPoints K, class Weights, class M = Automatic
 auto make_kde(const Eigen::DenseBase<Derived>& points, const K& kernel,
               const Eigen::DenseBase<Weights>& weights, const KdeOptions& options = {},
               const M& method = {}) {
-  detail::Call<typename Derived::Scalar> call(points, kernel, options, method);
+  detail::Call<detail::ScalarOf<Derived>> call(points, kernel, options, method);
   return detail::make_kde(call, detail::checked_weights("weights", weights, points.rows()),
                           options);
 }
@@ -195,7 +195,7 @@ auto make_kde(const Eigen::DenseBase<Derived>& points, const K& kernel,
 template <class Derived, detail::NotPoints K, class M = Automatic>
 auto make_kde(const Eigen::DenseBase<Derived>& points, const K& kernel,
               const KdeOptions& options = {}, const M& method = {}) {
-  detail::Call<typename Derived::Scalar> call(points, kernel, options, method);
+  detail::Call<detail::ScalarOf<Derived>> call(points, kernel, options, method);
   return detail::make_kde(call, {}, options);
 }
 

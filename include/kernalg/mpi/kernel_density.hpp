@@ -75,7 +75,7 @@ class KernelDensity {
 template <class Derived, class K, class M = Automatic>
 auto make_kde(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard, const K& kernel,
               const KdeOptions& options = {}, const M& method = {}) {
-  using T = typename Derived::Scalar;
+  using T = detail::ScalarOf<Derived>;
   detail::Link link(communicator);
   std::optional<KernelDensity<T>> kde;
   Report unused;

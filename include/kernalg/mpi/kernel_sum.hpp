@@ -9,7 +9,7 @@ namespace kernalg::mpi {
 template <class Derived, class K, class M = Automatic>
 Estimate kernel_sum(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard, const K& kernel,
                     const Options& options = {}, const M& method = {}) {
-  using T = typename Derived::Scalar;
+  using T = detail::ScalarOf<Derived>;
   detail::Link link(communicator, options.max_evaluations, options.progress);
   Estimate result{{}, detail::not_a_number, 0, detail::infinity};
   link.run(result, [&](detail::Provenance& provenance) {

@@ -42,7 +42,7 @@ template <class Derived, class K, class Vectors, class M = Automatic>
 auto multiply(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard, const K& kernel,
               const Eigen::DenseBase<Vectors>& v, const Options& options = {},
               const M& method = {}) {
-  using T = typename Derived::Scalar;
+  using T = detail::ScalarOf<Derived>;
   detail::Link link(communicator, options.max_evaluations, options.progress);
   detail::ProductOf<T, Vectors> result;
   link.run(result, [&](detail::Provenance& provenance) {

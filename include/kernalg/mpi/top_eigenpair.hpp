@@ -58,7 +58,7 @@ namespace mpi {
 template <class Derived, class K, class M = Automatic>
 auto top_eigenpair(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard, const K& kernel,
                    const Options& options = {}, const M& method = {}) {
-  using T = typename Derived::Scalar;
+  using T = detail::ScalarOf<Derived>;
   return detail::sharded_eigenpair<T>(communicator, options, [&](detail::Link& link) {
     return detail::ShardedCall<T>(link, shard, kernel, options, method);
   });

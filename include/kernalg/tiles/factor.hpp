@@ -15,6 +15,14 @@
 
 namespace kernalg::detail {
 
+/// In steps of lane_step, which compilers vectorise at -O2.
+template <Real T>
+void square_entries(T* values, Index size) {
+  for (T* run = values; run < values + size; run += lane_step) {
+    for (Index k = 0; k < lane_step; ++k) run[k] *= run[k];
+  }
+}
+
 /// One kernel, on a range of columns, as the tiles run it. They compute D, the squared Euclidean or
 /// the Manhattan distance, and `apply` turns that into kernel values: by the kernel's formula if it
 /// has one, and otherwise by its functor.
@@ -52,10 +60,7 @@ struct Factor {
       of_distance(values + j * width, used);
       std::fill(values + j * width + used, values + (j + 1) * width, T{0});
     }
-    // In steps of a fixed length, which compilers vectorise at -O2.
-    for (T* run = values; last == Last::Square && run < values + rows * width; run += lane_step) {
-      for (Index k = 0; k < lane_step; ++k) run[k] *= run[k];
-    }
+    if (last == Last::Square) square_entries(values, rows * width);
     for (Index i = 0; last == Last::OneMinus && i < rows * width; ++i) values[i] = 1 - values[i];
   }
 

@@ -34,7 +34,7 @@ void pair_values(const TileKernel<T>& kernel, Rows<T> left, Rows<T> right, const
       for (Index i = 0; i < count; ++i) {
         const Index ahead = std::min(first + i + tile_tuning::pair_lookahead, left.count - 1);
         prefetch(left[ahead]);
-        prefetch(right[ahead]);
+        if (ahead > 0 && right[ahead] != right[ahead - 1]) prefetch(right[ahead], right.dimensions);
         buffer[i] = pair_term(kernel.routines(), factor, left[first + i] + factor.first_column,
                               right[first + i] + factor.first_column);
       }

@@ -14,11 +14,12 @@ class PanelProduct {
  public:
   using View = Eigen::Map<Matrix<S>, Eigen::Unaligned, Eigen::OuterStride<>>;
 
-  /// For products of up to panel_width rows by `depth`, with `depth` by `columns`.
-  PanelProduct(Index depth, Index columns)
+  /// For products of up to panel_width rows, or `rows` if fewer, by `depth`, with `depth` by
+  /// `columns`.
+  PanelProduct(Index depth, Index columns, Index rows = panel_width)
       : count_(columns),
-        panel_(panel_width * depth, 0),
-        out_(panel_width * round_up(columns, source_step), 0),
+        panel_(std::min(panel_width, round_up(rows, lane_step)) * depth, 0),
+        out_(std::min(panel_width, round_up(rows, lane_step)) * round_up(columns, source_step), 0),
         zeros_(round_up(columns, source_step), 0),
         steps_(all_indices(depth)),
         sources_(round_up(columns, source_step)) {}

@@ -75,6 +75,31 @@ struct BoxJob {
   const T* constant;
 };
 
+/// What sets the chance that an entry of a tile is picked: see entry_picker.hpp. Each array runs
+/// along the queries, or along the sources.
+template <Real T>
+struct PickFactors {
+  const T* spreads;
+  const T* weights;
+  const T* rates;
+  const T* draws;
+};
+
+/// Writes a stored code into its lane of a ScreenJob's panel. Returns the offset that takes out
+/// what the sources are raised by.
+inline int pack_code(const std::uint8_t* code, Index depth, Index lane, std::int8_t* panel) {
+  std::int8_t* out = panel + lane / lane_step * lane_step * depth + lane % lane_step * code_group;
+  int sum = 0;
+  for (Index k = 0; k < depth; k += code_group, out += lane_step * code_group) {
+    for (Index i = 0; i < code_group; ++i) {
+      const int value = code[k + i] - largest_code;
+      out[i] = static_cast<std::int8_t>(value);
+      sum += value;
+    }
+  }
+  return -largest_code * sum;
+}
+
 /// The vector code of one instruction set. Only pointers and scalars cross this boundary: a vector
 /// passed by value would change the calling convention.
 template <Real T>
@@ -101,7 +126,12 @@ struct Routines {
                          T* spreads);
   /// For one pair, with each difference multiplied by `unit`.
   T (*squared_distance)(const T* x, const T* y, Index dimensions, T unit);
+  /// Lists the picked entries, each as its source times panel_width plus its query. Returns how
+  /// many.
+  Index (*pick_entries)(const T* tile, Index width, Index count, const PickFactors<T>& queries,
+                        const PickFactors<T>& sources, std::uint16_t* picks);
   Screen screen;
+  RoundedDistances<T> rounded_distances;
   TensorRoutines tensors;
 };
 

@@ -15,6 +15,9 @@ inline constexpr int longest_code = 181;
 /// Coordinates are used in blocks of this many, and a panel holds them in groups of the second.
 inline constexpr Index code_block = 32, code_group = 4;
 
+/// Offsets and thresholds are in the high half of their words.
+inline constexpr int score_unit = 1 << 16;
+
 /// A pair whose score reached its source's threshold, and its score over the whole of both codes.
 struct Hit {
   std::int16_t query;
@@ -23,8 +26,7 @@ struct Hit {
   std::int16_t whole_score;
 };
 
-/// A pair's score is the query's offset plus their dot product, modulo 2^16. Offsets and thresholds
-/// are in the high half of their words.
+/// A pair's score is the query's offset plus their dot product, modulo 2^16.
 struct ScreenJob {
   const std::int8_t* codes;  ///< Of the queries, one after another.
   Index width;
@@ -43,5 +45,26 @@ struct ScreenJob {
 
 /// Returns the number of hits. It is null where the processor has no such instruction.
 using Screen = Index (*)(const ScreenJob& job);
+
+/// out[j * width + i] = the two norms, less twice the two steps times the codes' dot product; or 0
+/// if that is negative.
+template <Real T>
+struct RoundedJob {
+  const std::int8_t* panel;  ///< As in a ScreenJob.
+  Index depth;               ///< A multiple of code_group.
+  Index width;
+  const std::int32_t* offsets;  ///< Added to each dot product, as in a ScreenJob.
+  const float* query_norms;
+  const float* query_steps;
+  const std::uint8_t* const* sources;
+  const float* source_norms;
+  const float* source_steps;
+  Index source_count;  ///< The three arrays before it are padded to a multiple of source_step.
+  T* out;
+};
+
+/// It is null where the screen is.
+template <Real T>
+using RoundedDistances = void (*)(const RoundedJob<T>& job);
 
 }  // namespace kernalg::detail

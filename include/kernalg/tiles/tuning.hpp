@@ -33,6 +33,21 @@ inline constexpr int max_weight_exponent = 1000;
 inline constexpr Index min_constant_columns = 8;
 inline constexpr Index min_expanded_columns = 16;
 
+// Rounded tiles.
+/// In fewer dimensions an entry's formula costs more than its distance, so 8 bits save too little.
+/// In more, a code's own rounding would take up much of its length.
+inline constexpr Index least_rounded_columns = 96, most_rounded_columns = 16384;
+/// The centre is the mean of so many rows, which adds under 1% to a squared length.
+inline constexpr Index centre_rows = 256;
+/// An entry's error is taken to stay within this many of its largest standard deviation.
+inline constexpr double rounding_deviations = 3.5;
+/// Offsets from the centre are cut off here, so that their squares add up within float.
+inline constexpr double largest_offset = 1e15;
+/// A code that comes out too long is made again, this much shorter.
+inline constexpr float code_shrink = 0.99F;
+/// Queries that share each source's fetch.
+inline constexpr Index rounded_group = 256;
+
 // Caches.
 
 /// Columns of a panel that stay in the L1 cache while every source passes them.

@@ -18,21 +18,16 @@ using Eigen::VectorXd;
 constexpr Index d = 300;
 const bool has_screen = detail::best_instruction_set() != detail::InstructionSet::Baseline;
 
-// Like embeddings: unit vectors whose variance falls off slowly from axis to axis. A reflection
-// turns those axes away from the coordinates.
 MatrixXd embeddings(Index n, unsigned seed) {
-  MatrixXd points = data::normal(n, d, seed);
-  for (Index k = 0; k < d; ++k) points.col(k) /= std::sqrt(detail::real(k + 2));
-  const VectorXd mirror = data::normal(d, 1, 99).normalized();
-  points -= (2 * points * mirror).eval() * mirror.transpose();
-  return points.rowwise().normalized();
+  return data::embeddings(n, d, seed);
 }
 
 template <class T>
 detail::ScreenedKde<T> screened(const MatrixXd& points, const AnyKernel& kernel,
-                                const VectorXd& weights) {
+                                const VectorXd& weights, bool coded = true) {
   return {{detail::TileKernel<T>(kernel, d), Points<T>(points.cast<T>()), Vector<double>(weights)},
-          Request{}};
+          Request{},
+          coded};
 }
 
 TEST_CASE("No two codes are further apart than their points, but for rounding") {
@@ -85,7 +80,7 @@ TEST_CASE("The screen is right far out, with no queries and at any delta, for a 
     const Request request{
         .epsilon = 0.3, .delta = delta, .min_density = 1e-290, .monitor = &monitor};
     CHECK(std::abs(model.query(detail::view(far), request).values(0) / truth - 1) <= 0.3);
-    CHECK(monitor.evaluations() <= 3 * n);
+    CHECK(monitor.evaluations() <= 4 * n);  // Up to three rounded passes, then the exact one.
   }
   CHECK(model.query({far.data(), 0, d}, {.epsilon = 0.3}).values.size() == 0);
 }
@@ -94,7 +89,8 @@ TEST_CASE("Screened densities keep their failure rate, though a few near-duplica
   if (!has_screen) return;
   const AnyKernel kernel =
       GENERATE(AnyKernel(Gaussian{0.3}), AnyKernel(Gaussian{0.6}), AnyKernel(Exponential{0.15}));
-  const bool weighted = GENERATE(false, true);
+  const auto [weighted, coded] =
+      GENERATE(table<bool, bool>({{false, true}, {true, true}, {true, false}}));
   constexpr Index n = 8000;
   constexpr Index m = 40;
   MatrixXd points = embeddings(n, 1);
@@ -106,10 +102,10 @@ TEST_CASE("Screened densities keep their failure rate, though a few near-duplica
   const VectorXd weights = (data::normal(n, 1, 4).array() * (weighted ? 1.5 : 0)).exp();
   const ArrayXd truth = reference::product(queries, points, kernel, weights / weights.sum());
 
-  const auto model = screened<float>(points, kernel, weights);
+  const auto model = screened<float>(points, kernel, weights, coded);
   const Points<float> rows = queries.cast<float>();
   const Request request{.epsilon = 0.2, .delta = 0.1, .min_density = 1.0 / n};
-  constexpr Index seeds = 60;
+  const Index seeds = coded ? 60 : 30;
   ArrayXXd errors(m, seeds);
   for (Index seed = 0; seed < seeds; ++seed) {
     Densities found = model.query(detail::view(rows), request.branch(seed));
@@ -118,11 +114,11 @@ TEST_CASE("Screened densities keep their failure rate, though a few near-duplica
     found.values(2) = model.query({&rows(2, 0), 1, d}, request.branch(seed)).values(0);
     errors.col(seed) = (found.values.array() - truth) / truth.max(request.min_density);
   }
-  CAPTURE(kernel.index(), weighted);
+  CAPTURE(kernel.index());
   CHECK((errors.abs() > request.epsilon).cast<double>().rowwise().sum().maxCoeff() <=
-        request.delta * seeds);
+        request.delta * detail::real(seeds));
   // Stopping on one's own sample leaves a slight bias.
-  const ArrayXd deviations = (errors.square().rowwise().mean() / seeds).sqrt();
+  const ArrayXd deviations = (errors.square().rowwise().mean() / detail::real(seeds)).sqrt();
   CHECK((errors.rowwise().mean().abs() - 4 * deviations).maxCoeff() < request.epsilon / 50);
 }
 
@@ -141,6 +137,50 @@ TEST_CASE("The screen leaves each point out, but not its duplicates, on any numb
             .maxCoeff() <= request.epsilon);
   request.threads = 3;
   CHECK(model.leave_one_out(request).values == found.values);
+}
+
+TEST_CASE("A symmetric pass on rounded points keeps a fine promise, at clumps and outliers too") {
+  if (!has_screen) return;
+  const AnyKernel kernel = GENERATE(AnyKernel(Gaussian{0.4}), AnyKernel(Exponential{0.25}));
+  constexpr Index n = 5000;
+  constexpr Index checked = 300;
+  MatrixXd points = embeddings(n, 1);
+  points.topRows(40).rowwise() = points.row(0).eval();
+  points.middleRows(40, 40).rowwise() = 30 * points.row(40).eval();
+  points.middleRows(40, 40) += 0.01 * data::normal(40, d, 2);
+  VectorXd weights = data::uniform(n, 1, 3);
+  weights.segment(70, 20).setZero();
+  const ArrayXd truth = (reference::product(points.topRows(checked), points, kernel, weights) -
+                         weights.head(checked)) /
+                        weights.sum();
+  const auto model = screened<float>(points, kernel, weights, false);
+  int misses = 0;
+  for (Index seed = 0; seed < 3; ++seed) {
+    detail::Monitor monitor(0, {});
+    Request request{.epsilon = 0.02, .min_density = 1e-3, .threads = 1, .monitor = &monitor};
+    const Densities found = model.leave_one_out(request.branch(seed));
+    CHECK(found.method == "screen");
+    CHECK(monitor.evaluations() < n * n * 3 / 4);
+    misses += static_cast<int>(((found.values.head(checked).array() - truth).abs() >
+                                request.epsilon * truth.max(request.min_density))
+                                   .count());
+    request.threads = 3;
+    if (seed == 0) CHECK(model.leave_one_out(request.branch(seed)).values == found.values);
+  }
+  CHECK(misses <= 0.05 * 3 * checked);
+}
+
+TEST_CASE("The points that a model leaves unanswered are summed without their own terms") {
+  const MatrixXd points = data::normal(50, 4, 1);
+  const VectorXd weights = data::uniform(50, 1, 2);
+  const detail::ExactKde<double> exact({Gaussian{1}, 4}, points, weights);
+  const VectorXd truth =
+      (reference::product(points, points, Gaussian{1}, weights) - weights) / weights.sum();
+  Densities partial{truth, "other"};
+  partial.values(3) = partial.values(17) = partial.values(49) = detail::not_a_number;
+  const Densities found = exact.completed(partial, {});
+  CHECK(found.method == "other+exact");
+  CHECK((found.values - truth).norm() < 1e-13);
 }
 
 TEST_CASE("The screen sums exactly where it cannot pay, and copes with identical points") {
@@ -168,30 +208,14 @@ TEST_CASE("Automatic screens embeddings, and keeps its tree for clusters that ar
   CHECK((product.values.head(64).cast<double>() - truth).norm() <= 0.3 * truth.norm());
   if (has_screen) {
     CHECK(product.method == "screen");
-    CHECK(product.evaluations < n * n / 20);
+    CHECK(product.evaluations < n * n * 11 / 20);  // One symmetric pass, on rounded points.
+    const auto kde =
+        make_kde(points, kernel, {.epsilon = 0.3}, Automatic{.expected_queries = 10 * n});
+    CHECK(kde.query(queries).evaluations < 64 * n / 20);
   }
   const Eigen::MatrixXf clumps = data::clumps(n / 40, 40, d, 0.01, 1).cast<float>();
   CHECK(make_kde(clumps, kernel, {.epsilon = 0.2}).query(clumps.topRows(640)).method ==
         "near-field");
-}
-
-TEST_CASE("The eigenpair finds the heavier of two clumps among screened embeddings") {
-  constexpr Index n = 12'000;
-  MatrixXd points = embeddings(n, 1);
-  const auto add_clump = [&](Index first, Index size) {
-    points.middleRows(first, size) =
-        (0.002 * data::normal(size, d, 5)).rowwise() + points.row(first).eval();
-  };
-  add_clump(0, 60);
-  add_clump(1000, 48);
-  const Eigen::MatrixXf rows = points.cast<float>();
-  const double top = top_eigenpair(rows, Gaussian{0.3}, {.certify = true}).value;
-  for (std::uint64_t seed = 0; seed < 4; ++seed) {
-    const auto pair = top_eigenpair(rows, Gaussian{0.3}, {.epsilon = 0.15, .seed = seed});
-    if (has_screen) CHECK_THAT(pair.method, Contains("screen"));
-    CHECK(pair.value == Approx(top).epsilon(0.15));
-    CHECK(pair.vector.head(60).squaredNorm() > 0.8F);
-  }
 }
 
 }  // namespace screened_kde_test

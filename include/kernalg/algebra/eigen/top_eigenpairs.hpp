@@ -129,7 +129,7 @@ Spectrum<T> leading_spectrum(Call<T>& call, Index count, bool centred) {
 template <class Derived, detail::NotPoints K, class M = Automatic>
 auto top_eigenpairs(const Eigen::DenseBase<Derived>& points, const K& kernel, Index count,
                     const Options& options = {}, const M& method = {}) {
-  detail::Call<typename Derived::Scalar> call(points, kernel, options, method);
+  detail::Call<detail::ScalarOf<Derived>> call(points, kernel, options, method);
   return detail::leading_spectrum(call, count, false).pairs;
 }
 

@@ -35,7 +35,7 @@ template <class Derived, detail::NotPoints K, class Vectors, class M = Automatic
 auto multiply(const Eigen::DenseBase<Derived>& points, const K& kernel,
               const Eigen::DenseBase<Vectors>& v, const Options& options = {},
               const M& method = {}) {
-  using T = typename Derived::Scalar;
+  using T = detail::ScalarOf<Derived>;
   detail::Call<T> call(points, kernel, options, method);
   return detail::multiply<detail::ProductOf<T, Vectors>, T>(
       call, nullptr, detail::checked_vectors("v", v, points.rows()), options.one_sided);
@@ -47,7 +47,7 @@ template <class X, class Y, detail::NotPoints K, class Vectors, class M = Automa
 auto multiply(const Eigen::DenseBase<X>& x, const Eigen::DenseBase<Y>& y, const K& kernel,
               const Eigen::DenseBase<Vectors>& v, const Options& options = {},
               const M& method = {}) {
-  using T = typename Y::Scalar;
+  using T = detail::ScalarOf<Y>;
   detail::Call<T> call(y, kernel, options, method, "y");
   const detail::Input<T> queries = detail::checked_queries("x", x, call.problem.kernel);
   return detail::multiply<detail::ProductOf<T, Vectors>, T>(

@@ -156,7 +156,7 @@ class KernelOperator : public Eigen::EigenBase<KernelOperator<T>> {
 template <class Derived, detail::NotPoints K, class M = Automatic>
 auto make_operator(const Eigen::DenseBase<Derived>& points, const K& kernel,
                    const Options& options = {}, const M& method = {}) {
-  using T = typename Derived::Scalar;
+  using T = detail::ScalarOf<Derived>;
   detail::Call<T> call(points, kernel, options, method);
   return detail::Access::make<KernelOperator<T>>(call, options);
 }

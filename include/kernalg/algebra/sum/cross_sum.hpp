@@ -105,7 +105,7 @@ template <class X, class Y, detail::NotPoints K, class M = Automatic>
 Estimate kernel_sum(const Eigen::DenseBase<X>& x, const Eigen::DenseBase<Y>& y, const K& kernel,
                     const Options& options = {}, const M& method = {}) {
   detail::require_adaptive(options.sum_estimator, "for a sum between two sets");
-  detail::Call<typename Y::Scalar> call(y, kernel, options, method, "y");
+  detail::Call<detail::ScalarOf<Y>> call(y, kernel, options, method, "y");
   return detail::cross_sum(call, detail::checked_second_set("x", x, call.problem.kernel));
 }
 

@@ -57,11 +57,11 @@ class Input {
 
   /// `limit` is the largest magnitude that a coordinate may have.
   template <class Derived>
-  requires std::same_as<typename Derived::Scalar, T> Input(std::string_view name,
-                                                           const Eigen::DenseBase<Derived>& points,
-                                                           double limit = infinity)
+  requires std::same_as<ScalarOf<Derived>, T> Input(std::string_view name,
+                                                    const Eigen::DenseBase<Derived>& points,
+                                                    double limit = infinity)
       : Input(name, points.rows(), points.cols(), reader_of(points.derived()), limit) {
-    if constexpr ((Derived::Flags & Eigen::DirectAccessBit) != 0 && reads_lazily<Derived>()) {
+    if constexpr (is_stored<Derived>) {
       const Derived& stored = points.derived();
       if (stored.rowStride() == columns_ && (columns_ == 1 || stored.colStride() == 1)) {
         in_place_ = stored.data();
@@ -93,20 +93,26 @@ class Input {
 
  private:
   template <class Derived>
+  static constexpr bool is_stored =
+      std::same_as<typename Derived::Scalar, T> &&
+      (Derived::Flags & Eigen::DirectAccessBit) != 0 && reads_lazily<Derived>();
+
+  template <class Derived>
   static Reader reader_of(const Derived& points) {
-    if constexpr ((Derived::Flags & Eigen::DirectAccessBit) != 0 && reads_lazily<Derived>()) {
+    if constexpr (is_stored<Derived>) {
       return reader_of(points.data(), points.cols(), points.rowStride(), points.colStride());
     } else if constexpr (reads_lazily<Derived>()) {
       return [&points](Index first, Index count, const Index* picks, T* out) {
         Eigen::Map<Points<T>> rows(out, count, points.cols());
         if (picks == nullptr) {
-          rows = points.middleRows(first, count).matrix();
+          rows = points.middleRows(first, count).matrix().template cast<T>();
           return;
         }
-        for (Index i = 0; i < count; ++i) rows.row(i) = points.row(picks[i]).matrix();
+        for (Index i = 0; i < count; ++i)
+          rows.row(i) = points.row(picks[i]).matrix().template cast<T>();
       };
     } else {
-      const auto stored = std::make_shared<const Points<T>>(points.matrix());
+      const auto stored = std::make_shared<const Points<T>>(points.matrix().template cast<T>());
       return [stored, read_stored = reader_of(*stored)](Index first, Index count,
                                                         const Index* picks, T* out) {
         read_stored(first, count, picks, out);

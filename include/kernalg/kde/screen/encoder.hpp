@@ -74,16 +74,23 @@ class Encoder {
     Codes codes{width(), Scratch<std::uint8_t>(points.count * width()),
                 Scratch<std::uint16_t>(points.count * width() / code_block),
                 Scratch<std::uint16_t>(points.count)};
-    for_each_panel(
-        points.count, [&](Index i, Index k) { return centred(points[i], k); }, axes_, threads,
-        [&](Index first, const View& components) {
-          for (Index i = 0; i < components.rows(); ++i) {
-            const T* const point = points[first + i];
-            const float squared = add_up<float>(points.dimensions,
-                                                [&](Index k) { return square(centred(point, k)); });
-            round_row(components, i, static_cast<double>(squared), first + i, codes);
-          }
-        });
+    const Index d = points.dimensions;
+    parallel_ranges(points.count, task_rows(points.count), threads, [&](Index first, Index count) {
+      PanelProduct<float> panel(d, width(), count);
+      Scratch<float> row(d);
+      float squares[panel_width];
+      for (const Index end = first + count; first < end; first += panel_width) {
+        View left = panel.left(std::min(panel_width, end - first), d);
+        for (Index i = 0; i < left.rows(); ++i) {
+          const T* const point = points[first + i];
+          for (Index k = 0; k < d; ++k) left(i, k) = row[k] = centred(point, k);
+          squares[i] = add_up<float>(d, [&](Index k) { return square(row[k]); });
+        }
+        const View components = panel.times(axes_, 0);
+        for (Index i = 0; i < components.rows(); ++i)
+          round_row(components, i, static_cast<double>(squares[i]), first + i, codes);
+      }
+    });
     return codes;
   }
 
@@ -114,30 +121,26 @@ class Encoder {
     return static_cast<float>(std::min(std::max(offset, -furthest), furthest));
   }
 
-  /// Calls use(first row, rows of the product) for a matrix given by its entries, times `right`.
-  template <std::invocable<Index, Index> Entry, std::invocable<Index, const View&> Use>
-  static void for_each_panel(Index rows, const Entry& entry, const Matrix<float>& right,
-                             int threads, const Use& use) {
-    const Index step = round_up(divide_up(rows, screen_tuning::enough_tasks), panel_width);
-    parallel_ranges(rows, step, threads, [&](Index first, Index count) {
+  static Index task_rows(Index rows) {
+    return round_up(divide_up(rows, screen_tuning::enough_tasks), panel_width);
+  }
+
+  /// A matrix that is given by its entries, times `right`.
+  template <std::invocable<Index, Index> Entry>
+  static Matrix<float> product(Index rows, const Entry& entry, const Matrix<float>& right,
+                               int threads) {
+    auto result = uninitialised<Matrix<float>>(rows, right.cols());
+    parallel_ranges(rows, task_rows(rows), threads, [&](Index first, Index count) {
       PanelProduct<float> panel(right.rows(), right.cols());
       for (const Index end = first + count; first < end; first += panel_width) {
         View left = panel.left(std::min(panel_width, end - first), right.rows());
         for (Index k = 0; k < left.cols(); ++k) {
           for (Index i = 0; i < left.rows(); ++i) left(i, k) = entry(first + i, k);
         }
-        use(first, panel.times(right, 0));
+        const View part = panel.times(right, 0);
+        for (Index c = 0; c < part.cols(); ++c)
+          std::copy_n(part.data() + c * part.outerStride(), part.rows(), &result(first, c));
       }
-    });
-  }
-
-  template <std::invocable<Index, Index> Entry>
-  static Matrix<float> product(Index rows, const Entry& entry, const Matrix<float>& right,
-                               int threads) {
-    auto result = uninitialised<Matrix<float>>(rows, right.cols());
-    for_each_panel(rows, entry, right, threads, [&](Index first, const View& part) {
-      for (Index c = 0; c < part.cols(); ++c)
-        std::copy_n(part.data() + c * part.outerStride(), part.rows(), &result(first, c));
     });
     return result;
   }

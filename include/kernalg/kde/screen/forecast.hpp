@@ -14,7 +14,7 @@ namespace kernalg::detail {
 
 /// How to run one round for a group of queries.
 struct ScreenPlan {
-  Index depth = 0;
+  Index depth = 0;           ///< Of the screen; or 0, to sum the rounded entries instead.
   double cap = 0;            ///< The most that one sampled term may add to a density.
   double guess_cap = 0;      ///< Most guesses add only this, which keeps their variance down.
   double source_cap = 0;     ///< A source is screened at all with probability weight over this.
@@ -54,16 +54,12 @@ class ScreenForecast {
  public:
   ScreenForecast(Index depths, Index pairs) : share_(1 / real(pairs)), depths_(depths) {}
 
-  /// A pair has a bound at each depth.
-  void record(double value, Span bounds) {
+  /// A pair has a bound at each depth, and a rounded value whose usual error is `reach`.
+  void record(double value, Span bounds, double rounded, double reach) {
     mean_ += share_ * value;
     mean_square_ += share_ * value * value;
-    for (Index i = 0; i < bounds.size; ++i) {
-      Octave& octave = depths_[i].data()[-std::ilogb(bounds(i))];
-      octave.pairs += share_;
-      octave.bounds += share_ * bounds(i);
-      octave.spread += share_ * value * value / bounds(i);
-    }
+    for (Index i = 0; i < bounds.size; ++i) add(depths_[i], bounds(i), value);
+    if (reach > 0) add(rounded_, reach, value - rounded);
   }
 
   double mean() const { return mean_; }
@@ -73,12 +69,9 @@ class ScreenForecast {
   ScreenPlan plan(const CapRule& rule, const CostModel& costs, double tolerance, Index queries,
                   double sources) const {
     using namespace screen_tuning;
-    ScreenPlan best;
+    ScreenPlan best = rounded_plan(rule, costs, tolerance, queries, sources);
     for (Index i = 0; i < depths_.size(); ++i) {
-      double spread = 0;  // Of the pairs that are not certain to be sampled.
-      for (const Octave& octave : depths_[i]) {
-        if (octave.bounds < octave.pairs * sources * tolerance / rule.hits) spread += octave.spread;
-      }
+      const double spread = spread_of(depths_[i], sources * tolerance / rule.hits);
       ScreenPlan plan = rule.caps(tolerance, variance_margin * spread / mean_);
       plan.depth = (i + 1) * code_block;
       plan.source_cap = std::min(
@@ -92,14 +85,50 @@ class ScreenForecast {
     return best;
   }
 
+  /// For the rounded entries, with a sample of the sources if that saves any.
+  ScreenPlan rounded_plan(const CapRule& rule, const CostModel& costs, double tolerance,
+                          Index queries, double sources) const {
+    const double spread = spread_of(rounded_, sources * tolerance / rule.hits) + mean_square_;
+    const double tightness = screen_tuning::variance_margin * spread / mean_;
+    const double cap = rule.caps(tolerance, tightness).guess_cap;
+    if (sources * cap <= 1) return whole_plan(rule, costs, tolerance, queries, sources);
+    return {0, cap, cap, cap, costs.rounded_sum(queries, 1 / cap, sample(rounded_, 1 / cap, cap))};
+  }
+
+  /// For the rounded entries with all the sources.
+  ScreenPlan whole_plan(const CapRule& rule, const CostModel& costs, double tolerance,
+                        Index queries, double sources) const {
+    const double spread = spread_of(rounded_, sources * tolerance / rule.hits);
+    const double cap =
+        rule.caps(tolerance, screen_tuning::variance_margin * spread / mean_).guess_cap;
+    return {0, cap, cap, 0, costs.rounded_sum(queries, sources, sample(rounded_, sources, cap))};
+  }
+
  private:
   /// The pairs with bounds in one octave. Each figure is a mean over all the pairs.
   struct Octave {
     double pairs = 0;
     double bounds = 0;
-    double spread = 0;  // The squared value over the bound, which sets the variance.
+    double spread = 0;  // The squared term over the bound, which sets the variance.
   };
   using Octaves = std::array<Octave, screen_tuning::octaves + 1>;
+
+  /// `term` is what a sample of the pair would estimate.
+  void add(Octaves& octaves, double bound, double term) const {
+    Octave& octave = octaves.data()[std::min<Index>(-std::ilogb(bound), screen_tuning::octaves)];
+    octave.pairs += share_;
+    octave.bounds += share_ * bound;
+    octave.spread += share_ * term * term / bound;
+  }
+
+  /// Of the pairs whose bounds are below `certain`, since the others are sure to be sampled.
+  static double spread_of(const Octaves& octaves, double certain) {
+    double spread = 0;
+    for (const Octave& octave : octaves) {
+      if (octave.bounds < octave.pairs * certain) spread += octave.spread;
+    }
+    return spread;
+  }
 
   /// The pairs that one query samples at this cap.
   static double sample(const Octaves& octaves, double screened, double cap) {
@@ -111,6 +140,7 @@ class ScreenForecast {
 
   double share_;
   double mean_ = min_magnitude<double>, mean_square_ = min_magnitude<double>;
+  Octaves rounded_ = {};  // With the usual errors for bounds.
   Array<Octaves> depths_;
 };
 

@@ -8,15 +8,10 @@
 
 #include "kernalg/kde/exact.hpp"
 #include "kernalg/kde/screen/sketch.hpp"
+#include "kernalg/kde/screen/source_draw.hpp"
 #include "kernalg/tiles/pair_values.hpp"
 
 namespace kernalg::detail {
-
-/// One query's unbiased estimate, and its variance in squared caps.
-struct ScreenTally {
-  double sum = 0;
-  double variance = 0;
-};
 
 /// One round for a group of queries. A pair goes through up to three steps, each rarer and dearer.
 ///  1. With probability weight / source_cap, the leading bytes of the two codes bound its value.
@@ -52,20 +47,9 @@ class ScreenSampler {
       pack(codes, queries.number(std::min(lane, queries.count - 1)), lane);
   }
 
-  /// Over the sources in [first, end), of which none weighs more than `heaviest`.
-  Array<ScreenTally> sample(Index first, Index end, double heaviest) && {
-    Random random(request_.seed);
-    const double rate = heaviest < screen_tuning::skipping_rate * plan_.source_cap
-                            ? heaviest / plan_.source_cap
-                            : 1;
-    const double mean_gap = -1 / std::log1p(-rate);
-    const double* const weights = source_.weights().data();
-    for (Index row = first;; ++row) {
-      if (rate < 1) row += static_cast<Index>(std::min(random.exponential() * mean_gap, real(end)));
-      if (row >= end) break;
-      const double draw = rate * random.uniform();
-      if (draw * plan_.source_cap < weights[row]) add(row, weights[row], draw);
-    }
+  Array<ScreenTally> sample(const SourceRun& sources) && {
+    sources.draw(plan_.source_cap, Random(request_.seed),
+                 [&](Index row, double draw) { add(row, sources.weights[row], draw); });
     screen();
     compute();
     return std::move(tallies_);
@@ -75,7 +59,6 @@ class ScreenSampler {
   /// With a query's offset, two codes' squared distance is `top`, plus the source's norm, less
   /// twice their score.
   static constexpr int top = longest_code * longest_code;
-  static constexpr int score_unit = 1 << 16;
 
   /// One that waits to be screened.
   struct Source {
@@ -99,17 +82,13 @@ class ScreenSampler {
     std::int8_t* const own = &signed_codes_[lane * codes.width];
     for (Index k = 0; k < codes.width; ++k)
       own[k] = static_cast<std::int8_t>(codes[row][k] - largest_code);
-    std::int8_t* const out =
-        &panel_[lane / lane_step * lane_step * plan_.depth + lane % lane_step * code_group];
-    for (Index k = 0; k < plan_.depth; k += code_group)
-      std::copy_n(own + k, code_group, out + k * lane_step);
-    const auto offset = [&](Index depth) {
-      const int raised =
-          largest_code * std::accumulate(own, own + depth, 0);  // As the sources are.
-      return static_cast<std::int16_t>((top - codes.norm(row, depth)) / 2 - raised) * score_unit;
+    const int lowered = pack_code(codes[row], plan_.depth, lane, panel_.data());
+    const int rest = -largest_code * std::accumulate(own + plan_.depth, own + codes.width, 0);
+    const auto offset = [&](Index depth, int added) {
+      return static_cast<std::int16_t>((top - codes.norm(row, depth)) / 2 + added) * score_unit;
     };
-    offsets_[lane] = offset(plan_.depth);
-    whole_offsets_[lane] = offset(codes.width);
+    offsets_[lane] = offset(plan_.depth, lowered);
+    whole_offsets_[lane] = offset(codes.width, lowered + rest);
     rests_[lane] = codes.rests[row];
   }
 

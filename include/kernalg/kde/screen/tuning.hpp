@@ -14,8 +14,7 @@ inline constexpr double rounding_margin = 1.5, rounding_deviations = 3;
 
 // When Automatic tries it.
 
-/// In fewer dimensions a code is hardly cheaper than its point, and a tree fits better.
-inline constexpr Index least_dimensions = 96;
+/// With fewer points, the exact sum is over before the axes are found.
 inline constexpr Index least_points = 4096;
 /// Its build takes this many times as long as its products with the axes would in the tiles.
 inline constexpr double build_overhead = 4;
@@ -23,6 +22,8 @@ inline constexpr double build_overhead = 4;
 /// square of epsilon.
 inline constexpr Index usual_depth = 96;
 inline constexpr double usual_guesses = 12;
+/// Or, on rounded entries, to compute this many pairs over epsilon.
+inline constexpr double usual_picks = 1;
 /// The exact sum takes over if the screen is forecast to cost more than this share of it.
 inline constexpr double cost_limit = 0.7;
 
@@ -73,8 +74,11 @@ inline constexpr double least_step = 1.3, most_step = 64;
 
 /// Queries that share each source's draw and fetch. Their codes stay in the L2 cache.
 inline constexpr Index group_queries = 512;
-/// The sources are split until there are this many tasks, but each has at least so many pairs.
-inline constexpr Index enough_tasks = 64, least_task_pairs = Index{1} << 20;
+/// The sources are split until there are this many tasks, but each must repay packing its queries.
+inline constexpr Index enough_tasks = 64;
+inline constexpr double least_task_cycles = 6e7;
+/// A symmetric pass has this many, since each keeps a tally for every point.
+inline constexpr Index symmetric_tasks = 32;
 /// Pairs wait to be computed until there are this many.
 inline constexpr Index waiting_pairs = 256;
 /// Below this rate, it is quicker to draw the gaps between the sources that are kept.

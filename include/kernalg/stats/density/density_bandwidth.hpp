@@ -114,7 +114,7 @@ BandwidthEstimate reach_density(const ProblemAt<T>& problem_at, const WeightedPo
   return result;
 }
 
-template <class Derived, class K, class M, class T = typename Derived::Scalar>
+template <class Derived, class K, class M, class T = ScalarOf<Derived>>
 BandwidthEstimate search_from_median(const Eigen::DenseBase<Derived>& points, const K& kernel,
                                      const Vector<double>& weights, double density,
                                      const Options& options, const M& method) {

@@ -46,10 +46,11 @@ struct WeightedPoints {
 };
 
 /// `weights` are checked, or empty. `limit` is the largest magnitude that a coordinate may have.
-template <class Derived, class T = typename Derived::Scalar>
+template <class Derived, class T = ScalarOf<Derived>>
 WeightedPoints<T> weighted_points(const Eigen::DenseBase<Derived>& points,
                                   const Vector<double>& weights = {}, double limit = infinity) {
-  static_assert(Real<T>, "kernalg: points must be float or double");
+  static_assert(Real<T>,
+                "kernalg: points must be float or double, or of a half-precision or 8-bit type");
   return {Input<T>("points", points, limit), weights};
 }
 

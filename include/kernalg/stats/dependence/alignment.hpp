@@ -123,7 +123,7 @@ template <class X, class KernelX, class Y, class KernelY, class M = Automatic>
 Estimate alignment(const Eigen::DenseBase<X>& x, const KernelX& kernel_x,
                    const Eigen::DenseBase<Y>& y, const KernelY& kernel_y,
                    const Options& options = {}, const M& method = {}) {
-  using T = typename X::Scalar;
+  using T = detail::ScalarOf<X>;
   detail::PairedCall<T> call(x, detail::squared(kernel_x), y, detail::squared(kernel_y), options,
                              method);
   return detail::with_chosen(kernel_x, [&](const auto& chosen) {

@@ -128,7 +128,7 @@ Estimate hsic(const Eigen::DenseBase<X>& x, const KernelX& kernel_x, const Eigen
               const KernelY& kernel_y, const Options& options = {}, const M& method = {}) {
   detail::check_dependence_method<M>();
   detail::require_adaptive(options.sum_estimator, "for hsic");
-  detail::PairedCall<typename X::Scalar> call(x, kernel_x, y, kernel_y, options, method);
+  detail::PairedCall<detail::ScalarOf<X>> call(x, kernel_x, y, kernel_y, options, method);
   return detail::dependence(call, false);
 }
 
@@ -140,7 +140,7 @@ Estimate centred_alignment(const Eigen::DenseBase<X>& x, const KernelX& kernel_x
                            const Options& options = {}, const M& method = {}) {
   detail::check_dependence_method<M>();
   detail::require_adaptive(options.sum_estimator, "for centred_alignment");
-  detail::PairedCall<typename X::Scalar> call(x, kernel_x, y, kernel_y, options, method);
+  detail::PairedCall<detail::ScalarOf<X>> call(x, kernel_x, y, kernel_y, options, method);
   return detail::dependence(call, true);
 }
 

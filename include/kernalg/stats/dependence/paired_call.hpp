@@ -17,7 +17,7 @@ struct PairedCall {
         y(checked_input("y", points_y, problem_y.kernel)),
         monitor(options.max_evaluations, options.progress),
         request(checked_request<T>(options, x.rows(), x.cols() + y.cols(), monitor)) {
-    static_assert(std::same_as<typename Y::Scalar, T>,
+    static_assert(std::same_as<ScalarOf<Y>, T>,
                   "kernalg: both sets of points must have one scalar type; use .cast<>()");
     check_size("the number of rows of y", y.rows(), x.rows(), "the number of rows of x");
   }

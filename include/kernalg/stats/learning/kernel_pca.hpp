@@ -107,7 +107,7 @@ class KernelPca {
 template <class Derived, detail::NotPoints K, class M = Automatic>
 auto kernel_pca(const Eigen::DenseBase<Derived>& points, const K& kernel, Index components,
                 const Options& options = {}, const M& method = {}) {
-  using T = typename Derived::Scalar;
+  using T = detail::ScalarOf<Derived>;
   detail::Call<T> call(points, kernel, options, method);
   return detail::Access::make<KernelPca<T>>(call, detail::leading_spectrum(call, components, true),
                                             options);

@@ -32,6 +32,13 @@ KERNALG_INLINE Floats smaller(Floats a, Floats b) {
 KERNALG_INLINE Doubles smaller(Doubles a, Doubles b) {
   return _mm256_min_pd(a, b);
 }
+/// A bit for each lane in which a > b.
+KERNALG_INLINE unsigned lanes_above(Floats a, Floats b) {
+  return static_cast<unsigned>(_mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_GT_OQ)));
+}
+KERNALG_INLINE unsigned lanes_above(Doubles a, Doubles b) {
+  return static_cast<unsigned>(_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_GT_OQ)));
+}
 KERNALG_INLINE Floats root(Floats x) {
   return _mm256_sqrt_ps(x);
 }

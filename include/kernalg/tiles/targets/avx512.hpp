@@ -40,6 +40,12 @@ KERNALG_INLINE Floats smaller(Floats a, Floats b) {
 KERNALG_INLINE Doubles smaller(Doubles a, Doubles b) {
   return _mm512_maskz_min_pd(doubles, a, b);
 }
+KERNALG_INLINE unsigned lanes_above(Floats a, Floats b) {
+  return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
+}
+KERNALG_INLINE unsigned lanes_above(Doubles a, Doubles b) {
+  return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+}
 
 /// A 14-bit reciprocal root and a Newton step, five times as fast as the instruction. The clamps
 /// keep 0 and infinity from meeting.
@@ -80,6 +86,7 @@ KERNALG_INLINE Doubles scale_by_floor(Doubles a, Doubles x) {
 #include "kernalg/tiles/targets/math.inc"
 #undef KERNALG_TARGET_SCALES
 
+using avx2::rounded_distances;
 using avx2::screen;
 
 #include "kernalg/tiles/targets/loops.inc"

@@ -9,6 +9,8 @@ namespace kernalg::detail::baseline {
 inline constexpr int vector_bytes = 16;
 inline constexpr Index tile_vectors = 2;
 inline constexpr Screen screen = nullptr;
+template <Real T>
+inline constexpr RoundedDistances<T> rounded_distances = nullptr;
 
 #include "kernalg/tiles/targets/packs.inc"
 
@@ -28,6 +30,13 @@ KERNALG_INLINE P larger(P a, P b) {
 template <AnyPack P>
 KERNALG_INLINE P smaller(P a, P b) {
   return a < b ? a : b;
+}
+
+template <AnyPack P>
+KERNALG_INLINE unsigned lanes_above(P a, P b) {
+  unsigned bits = 0;
+  for (unsigned i = 0; i < sizeof a / sizeof a[0]; ++i) bits |= (a[i] > b[i] ? 1U : 0U) << i;
+  return bits;
 }
 
 template <AnyPack P>

@@ -25,7 +25,9 @@ struct Target {
                                         column_ranges<T>,
                                         column_spreads<T>,
                                         squared_distance<T>,
+                                        pick_entries<T>,
                                         screen,
+                                        rounded_distances<T>,
                                         {spread<>, gather<>, add_moments, sum_series, contract}};
 
   template <Real T, Term Kind>

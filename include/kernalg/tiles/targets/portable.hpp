@@ -8,6 +8,8 @@ namespace kernalg::detail::baseline {
 
 inline constexpr Index tile_vectors = 2;
 inline constexpr Screen screen = nullptr;
+template <Real T>
+inline constexpr RoundedDistances<T> rounded_distances = nullptr;
 
 template <Real T>
 inline constexpr Index lanes = 4;
@@ -59,6 +61,13 @@ Pack<T> larger(const Pack<T>& a, const Eigen::ArrayBase<B>& b) {
 template <Real T>
 Pack<T> smaller(const Pack<T>& a, const Pack<T>& b) {
   return a.min(b);
+}
+
+template <Real T>
+unsigned lanes_above(const Pack<T>& a, const Pack<T>& b) {
+  unsigned bits = 0;
+  for (Index i = 0; i < lanes<T>; ++i) bits |= (a(i) > b(i) ? 1U : 0U) << i;
+  return bits;
 }
 
 // Lane by lane, since Eigen's own versions approximate or clamp near zero and infinity.

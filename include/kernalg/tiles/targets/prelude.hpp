@@ -3,6 +3,7 @@
 // Everything that target code uses is included here, before any target pragma, so that no inline
 // function of Eigen or the standard library is compiled for instructions that the CPU may lack.
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstdint>
 #include <limits>

@@ -1,4 +1,4 @@
-// The loop behind screen_routine.hpp, in AVX2's instructions. A 32-bit lane holds one query's sum
+// The loops behind screen_routine.hpp, in AVX2's instructions. A 32-bit lane holds one query's sum
 // in two halves.
 
 using Shorts = std::uint16_t __attribute__((vector_size(32)));
@@ -20,20 +20,22 @@ KERNALG_INLINE Words joined(Shorts sums) {
   return words + (words << 16);
 }
 
-KERNALG_INLINE Hit* screen_block(const ScreenJob& job, Index source, Index query, Hit* next) {
-  constexpr Index half = lane_step / 2;
+inline constexpr Index half_step = lane_step / 2;
+
+/// The offsets plus the dot products of source_step sources and lane_step queries, before joining.
+KERNALG_INLINE void block_products(const std::int8_t* panel, Index depth,
+                                   const std::int32_t* offsets, const std::uint8_t* const* sources,
+                                   Shorts (&sums)[source_step][2]) {
   const std::uint8_t* rows[source_step];
-  Shorts sums[source_step][2];
   KERNALG_UNROLL
   for (Index r = 0; r < source_step; ++r) {
-    rows[r] = job.sources[source + r];
-    sums[r][0] = __builtin_bit_cast(Shorts, load_bytes(job.offsets + query));
-    sums[r][1] = __builtin_bit_cast(Shorts, load_bytes(job.offsets + query + half));
+    rows[r] = sources[r];
+    sums[r][0] = __builtin_bit_cast(Shorts, load_bytes(offsets));
+    sums[r][1] = __builtin_bit_cast(Shorts, load_bytes(offsets + half_step));
   }
-  const std::int8_t* const panel = job.panel + query * job.depth;
-  for (Index k = 0; k < job.depth; k += code_group) {
+  for (Index k = 0; k < depth; k += code_group) {
     const __m256i low = load_bytes(panel + k * lane_step);
-    const __m256i high = load_bytes(panel + k * lane_step + half * code_group);
+    const __m256i high = load_bytes(panel + k * lane_step + half_step * code_group);
     KERNALG_UNROLL
     for (Index r = 0; r < source_step; ++r) {
       std::int32_t group = 0;
@@ -44,13 +46,49 @@ KERNALG_INLINE Hit* screen_block(const ScreenJob& job, Index source, Index query
       __asm__("" : "+x"(sums[r][0]), "+x"(sums[r][1]));  // Or GCC would copy each sum as it adds.
     }
   }
+}
+
+KERNALG_INLINE void store_floats(float* to, Floats x) {
+  store(to, x);
+}
+KERNALG_INLINE void store_floats(double* to, Floats x) {
+  store<double>(to, _mm256_cvtps_pd(_mm256_castps256_ps128(x)));
+  store<double>(to + lanes<double>, _mm256_cvtps_pd(_mm256_extractf128_ps(x, 1)));
+}
+
+template <Real T>
+void rounded_distances(const RoundedJob<T>& shared_job) {
+  const RoundedJob<T> job = shared_job;  // A local copy, which no store can alias.
+  for (Index i = 0; i < job.width; i += lane_step) {
+    for (Index j = 0; j < job.source_count; j += source_step) {
+      Shorts sums[source_step][2];
+      block_products(job.panel + i * job.depth, job.depth, job.offsets + i, job.sources + j, sums);
+      KERNALG_UNROLL
+      for (Index part = 0; part < 2 * source_step; ++part) {
+        const Index source = j + part / 2, query = i + part % 2 * half_step;
+        const auto score = __builtin_bit_cast(__m256i, joined(sums[part / 2][part % 2]));
+        const Floats product = _mm256_cvtepi32_ps(_mm256_srai_epi32(score, 16));
+        const Floats squared = multiply_add(
+            product * load(job.query_steps + query), splat(-2 * job.source_steps[source]),
+            load(job.query_norms + query) + job.source_norms[source]);
+        store_floats(job.out + source * job.width + query, larger(squared, splat(0.0F)));
+      }
+    }
+  }
+}
+
+KERNALG_INLINE Hit* screen_block(const ScreenJob& job, Index source, Index query, Hit* next) {
+  Shorts sums[source_step][2];
+  block_products(job.panel + query * job.depth, job.depth, job.offsets + query,
+                 job.sources + source, sums);
   // The bits of all the pairs are gathered first, so that there is one branch for each hit.
   std::int32_t scores[source_step * lane_step];
   std::uint64_t misses[2] = {};
   constexpr Index word_pairs = source_step * lane_step / 2;
   KERNALG_UNROLL
-  for (Index pair = 0; pair < 2 * word_pairs; pair += half) {
-    const auto score = __builtin_bit_cast(__m256i, joined(sums[pair / lane_step][pair / half % 2]));
+  for (Index pair = 0; pair < 2 * word_pairs; pair += half_step) {
+    const auto score =
+        __builtin_bit_cast(__m256i, joined(sums[pair / lane_step][pair / half_step % 2]));
     __builtin_memcpy(scores + pair, &score, sizeof score);
     const __m256i below =
         _mm256_cmpgt_epi32(_mm256_set1_epi32(job.thresholds[source + pair / lane_step]), score);

@@ -133,3 +133,27 @@ T largest_product(const T* a, const T* b, Index width) {
   for (Index i = 0; i < width; i += lanes<T>) best = larger(best, load(a + i) * load(b + i));
   return fold<T, true>(best);
 }
+
+template <Real T>
+Index pick_entries(const T* tile, Index width, Index count, const PickFactors<T>& queries,
+                   const PickFactors<T>& sources, std::uint16_t* picks) {
+  const Pack<T> one = splat(T{1});
+  std::uint16_t* next = picks;
+  for (Index j = 0; j < count; ++j, tile += width) {
+    const Pack<T> spread = splat(sources.spreads[j]), weight = splat(sources.weights[j]);
+    const Pack<T> rate = splat(sources.rates[j]), draw = splat(sources.draws[j]);
+    std::uint64_t bits = 0;
+    KERNALG_UNROLL_TWICE
+    for (Index i = 0; i < width; i += lanes<T>) {
+      const Pack<T> both_ways =
+          multiply_add(load(queries.rates + i), weight, Pack<T>(load(queries.weights + i) * rate));
+      const Pack<T> chance = load(tile + i) * larger(spread, load(queries.spreads + i)) * both_ways;
+      // The draws are on a circle of length 2, so this is uniform in [0, 1].
+      const Pack<T> apart = magnitude<T>(magnitude<T>(load(queries.draws + i) - draw) - one);
+      bits |= std::uint64_t{lanes_above(chance, apart)} << i;
+    }
+    for (; bits != 0; bits &= bits - 1)
+      *next++ = static_cast<std::uint16_t>(j * panel_width + std::countr_zero(bits));
+  }
+  return next - picks;
+}

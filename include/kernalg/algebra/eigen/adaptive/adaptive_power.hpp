@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "kernalg/algebra/eigen/adaptive/active_rows.hpp"
+#include "kernalg/algebra/eigen/adaptive/kept_solver.hpp"
 #include "kernalg/algebra/eigen/adaptive/local_solvers.hpp"
 #include "kernalg/algebra/eigen/adaptive/noisy_solver.hpp"
 #include "kernalg/algebra/eigen/adaptive/solve_by_sample.hpp"
@@ -20,7 +22,8 @@
 //  3. Lanczos solves the submatrix of the rows that are left, the active rows.
 //  4. One product with all the rows shows what was cut off. If that matters, those rows join and
 //     step 3 runs again.
-// Automatic tries a sample first, both of all the points and in step 3.
+// Automatic tries a sample first, both of all the points and in step 3. Where Lanczos would pass
+// over the matrix again and again, it passes once and keeps the heavy entries (kept_entries.hpp).
 //
 // Invariant. If v's eigenvalue is at least L, then K^t 1 / L^t >= v / max(v) in every entry, so a
 // row where the left side is small is light in v. A tight clump survives by its height and a thin
@@ -52,6 +55,7 @@ class AdaptivePower {
     if (solve_sample()) return finish();
     if (exact_ || active_.stored()) return solve({flat()});
 
+    if (keeps_first() && solve_kept(flat())) return;
     const RitzPair clump = find_clump();
     Vector<double> heights = prune_rows();
     // Pruning ends at once if its first product, K 1, came out exact.
@@ -96,7 +100,9 @@ class AdaptivePower {
   /// Whether a sample of the active rows gave their pair.
   bool solve_sample() {
     if (!problem_->automatic) return false;
-    SampleOutcome outcome = solve_by_sample(problem_->kernel, active_.points(), solvers_, fresh());
+    SampleOutcome outcome =
+        solve_by_sample(problem_->kernel, active_.points(), solvers_,
+                        keeps_first() ? kept_pass_share(problem_->kernel) : 1, fresh());
     if (active_.is_whole() && outcome.needs_every_column && active_.too_few_to_index()) {
       exact_ = true;
     }
@@ -128,6 +134,7 @@ class AdaptivePower {
       // If the method can save nothing even on this product, it is quickest to stop trying.
       exact_ = step == 1 && !team_.any(own.guarantee != Guarantee::Exact);
       if (exact_) return product;
+      if (step == 1) coarse_cost_ = (evaluations() - spent) / real(active_.total());
       heights = active_.to_all(next_heights(before, product, step));
 
       Indices rows = nonzeros(heights);
@@ -186,12 +193,49 @@ class AdaptivePower {
     if (active_.is_whole() || active_.stored() || !solve_sample()) solve({active_.from_all(start)});
   }
 
-  /// Lanczos on the active rows. No product is less accurate than `loosest`.
-  void solve(const KrylovStart& start, double loosest = 1) {
-    const KrylovObserver observe = [&](const Krylov& krylov) {
+  KrylovObserver observer() {
+    return [this](const Krylov& krylov) {
       if (krylov.value() <= best_->value) return request_.monitor->iterated(best_->value);
       publish(krylov.value(), active_.to_all(team_.normalised(magnitudes(krylov.vector()))));
     };
+  }
+
+  bool may_keep() const {
+    return std::same_as<Solvers, LocalSolvers<T>> && problem_->automatic && !active_.stored();
+  }
+
+  /// Whether one rounded pass over the active rows is too cheap to try anything else before it.
+  bool keeps_first() const {
+    const CostModel costs(problem_->kernel);
+    const Index rows = active_.count();
+    return may_keep() && RoundedPoints::pay(problem_->kernel) &&
+           real(rows) / 2 * costs.rounded_pair() <
+               eigenpair_tuning::rounded_pass_builds * costs.index(rows);
+  }
+
+  /// Whether that or an exact pass should cost less than Lanczos on the method's products.
+  bool keeping_pays() const {
+    const double pass = kept_pass_share(problem_->kernel) * real(active_.count()) / 2;
+    return may_keep() &&
+           (exact_ || keeps_first() ||
+            (!problem_->fast_sums && pass < eigenpair_tuning::coarse_products * coarse_cost_));
+  }
+
+  /// Whether the heavy entries of the active rows gave their pair.
+  bool solve_kept(Span start) {
+    std::optional<RitzPair> pair = solve_on_kept_entries(problem_->kernel, active_.points(), start,
+                                                         bound_, fresh(), observer());
+    if (!pair) return false;
+    provenance_->absorb("kept-entries", Guarantee::Empirical);
+    pair_ = std::move(*pair);
+    publish(pair_.value, active_.to_all(pair_.vector));
+    return true;
+  }
+
+  /// Lanczos on the active rows. No product is less accurate than `loosest`.
+  void solve(const KrylovStart& start, double loosest = 1) {
+    if (keeping_pays() && solve_kept(start.vector)) return;
+    const KrylovObserver observe = observer();
     if (exact_ || active_.stored()) {
       provenance_->absorb("exact", Guarantee::Exact);
       const double tolerance = std::min(
@@ -265,6 +309,7 @@ class AdaptivePower {
   RitzPair pair_;                 // Of the active rows, when they were last solved.
   bool exact_ = problem_->exact;  // Whether every product is exact.
   double bound_ = 1;              // L.
+  double coarse_cost_ = 0;        // The evaluations of the first coarse product, for each row.
   Index draws_ = 0;
   std::unique_ptr<Multiplier<T>> whole_, part_;
 };

@@ -23,7 +23,7 @@ struct RitzPair {
   /// further behind one is, the less it weighs.
   Vector<double> contenders;
   double gap = 1;     ///< The relative distance to the second Ritz value.
-  bool exact = true;  ///< Whether the value is the vector's own quotient, not an estimate.
+  bool exact = true;  ///< Whether the value is good as it stands, and needs no measuring.
   double bound = 0;   ///< A lower bound on the top eigenvalue that a search found besides.
 };
 

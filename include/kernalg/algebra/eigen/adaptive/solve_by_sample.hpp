@@ -21,12 +21,14 @@ struct SampleOutcome {
   bool needs_every_column = false;
 };
 
-/// The largest sample of `count` points that is worth trying.
+/// The largest sample of `count` points that is worth trying, if a pass over them all costs
+/// `pass_share` of an exact one.
 template <Real T>
-double largest_sample(const TileKernel<T>& kernel, Index count) {
+double largest_sample(const TileKernel<T>& kernel, Index count, double pass_share) {
   using namespace eigenpair_tuning;
   const CostModel costs(kernel);
-  const double budget = count <= max_stored_rows<T> ? stored_sample_budget : sample_budget;
+  const double budget =
+      count <= max_stored_rows<T> ? stored_sample_budget : sample_budget * pass_share;
   const double solving = costs.pair() + stored_products * costs.stored_pair();
   const double affordable = real(count) * std::sqrt(budget * costs.pair() / solving);
   return std::floor(std::min({affordable, real(count) / 2, real(max_stored_rows<T>)}));
@@ -34,12 +36,12 @@ double largest_sample(const TileKernel<T>& kernel, Index count) {
 
 template <Real T, class Solvers>
 SampleOutcome solve_by_sample(const TileKernel<T>& kernel, const PointsView<T>& points,
-                              const Solvers& solvers, const Request& request) {
+                              const Solvers& solvers, double pass_share, const Request& request) {
   using namespace eigenpair_tuning;
   const Team team = solvers.team();
   const Index count = team.count(points.rows());
   const double n = real(count);
-  const double most = largest_sample(kernel, count);
+  const double most = largest_sample(kernel, count, pass_share);
   const bool too_large = StoredTiles<T>::memory(static_cast<Index>(most)) > request.memory_limit;
   if (most < first_sample || team.any(too_large)) return {};
 

@@ -115,10 +115,15 @@ class SpectrumSolver {
   /// Block Lanczos. It returns false if the products are `noisy`, and too much so.
   bool iterate(Matrix<double> start, const BlockProduct& product, bool noisy) {
     BlockKrylov<double> krylov(std::move(start), goal_, product, fresh());
-    const bool converged = krylov.converge(noisy, [&](const RitzPairs& pairs) {
-      best_ = pairs;
-      request_.monitor->iterated(pairs.values(0));
-    });
+    bool converged = false;
+    best_ = {};  // They are as large as the new ones, which take their place however this ends.
+    try {
+      converged = krylov.converge(
+          noisy, [&](const RitzPairs& pairs) { request_.monitor->iterated(pairs.values(0)); });
+    } catch (const Stopped&) {
+      best_ = krylov.take_pairs();
+      throw;
+    }
     best_ = krylov.take_pairs();
     if (!converged && !noisy) request_.monitor->give_up();
     return converged;
