@@ -19,6 +19,7 @@
 #include "kernalg/kde/near_field/near_field.hpp"
 #include "kernalg/kde/paper.hpp"
 #include "kernalg/kde/uniform.hpp"
+#include "kernalg/kernels/compact.hpp"
 #include "kernalg/kernels/exponential.hpp"
 #include "kernalg/kernels/gaussian.hpp"
 #include "kernalg/kernels/laplacian.hpp"
@@ -36,7 +37,8 @@ namespace kernalg {
 
 /// A built-in kernel, and a built-in method, that are chosen at run time. Every call takes them in
 /// place of one that is known to the compiler. Later releases may add alternatives at the end.
-using AnyKernel = std::variant<Gaussian, Exponential, Laplacian, RationalQuadratic, Matern>;
+using AnyKernel = std::variant<Gaussian, Exponential, Laplacian, RationalQuadratic, Matern, Tophat,
+                               Epanechnikov, Triangular, Cosine, Biweight>;
 using AnyMethod = std::variant<Automatic, Exact, Uniform, NearField, Hashing, LevelSampling,
                                RingSampling, FastGauss, Paper<>>;
 
@@ -45,8 +47,10 @@ inline constexpr auto kernel_names = detail::ByName<AnyKernel>::names;
 inline constexpr auto method_names = detail::ByName<AnyMethod>::names;
 
 /// `parameter` is the second argument of the kernel's constructor, such as beta, if it has one.
+/// The Gaussian also answers to "rbf".
 template <std::same_as<AnyKernel> Choice = AnyKernel>
 Choice kernel_named(std::string_view name, double bandwidth, std::optional<double> parameter = {}) {
+  if (name == "rbf") name = Gaussian::name;
   return detail::ByName<Choice>::choose("the kernel's name", name, [&]<class K>() {
     return detail::make_kernel<K>(bandwidth, parameter);
   });

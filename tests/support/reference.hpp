@@ -32,6 +32,17 @@ inline double value(const kernalg::Matern& k, double squares, double /*magnitude
   const double z = std::sqrt(2 * k.nu() * squares) / k.bandwidth();
   return (k.nu() == 0.5 ? 1 : k.nu() == 1.5 ? 1 + z : 1 + z + z * z / 3) * std::exp(-z);
 }
+// The kernels that end at their bandwidth.
+template <class K>
+requires(K::compact) double value(const K& k, double squares, double /*magnitudes*/) {
+  const double r = std::sqrt(squares) / k.bandwidth();
+  if (r >= 1) return 0;
+  if (std::same_as<K, kernalg::Epanechnikov>) return 1 - r * r;
+  if (std::same_as<K, kernalg::Triangular>) return 1 - r;
+  if (std::same_as<K, kernalg::Cosine>) return std::cos(std::numbers::pi * r / 2);
+  if (std::same_as<K, kernalg::Biweight>) return (1 - r * r) * (1 - r * r);
+  return 1;
+}
 
 // Points of any type, with one in each column. Each distinct Eigen expression costs compile time in
 // every test, so the functions below take this one type and are compiled once.

@@ -13,11 +13,22 @@ inline constexpr double least_summed_density = 1e4 * min_magnitude<T>;
 
 /// Of the kernel's integral over all space, in the units of the points.
 inline double log_integral(const KernelTraits& kernel, Index dimensions) {
-  if (!kernel.log_integral || !kernel.log_value) {
-    refuse("the kernel", "a user's own without log_value and log_integral",
-           "one that declares both, as the built-in kernels do");
+  if (!kernel.log_term) {
+    refuse("the kernel", "a user's own without bandwidth and log_integral",
+           "a function of the distance that declares both, as the built-in kernels do");
   }
   return real(dimensions) * std::log(kernel.bandwidth) + kernel.log_integral(dimensions);
+}
+
+/// Of all the sources, only those with under this share of the weight can add to a density that was
+/// found to be below least_summed_density. Well inside a compact kernel's edge, a heavier one would
+/// have shown; and within rounding of the edge, it may count as outside.
+template <Real T>
+double unseen_share(const KernelTraits& kernel, double epsilon) {
+  if (!kernel.compact || !kernel.decreasing) return infinity;
+  constexpr auto inside = 1 - 4 * static_cast<double>(std::numeric_limits<T>::epsilon());
+  const double least_value = std::exp(kernel.log_term(inside));
+  return least_summed_density<T> * (1 + epsilon) / (1 - epsilon) / least_value;
 }
 
 /// The log of the weighted mean of k(q, x_i) for each query, by a running log-sum-exp in double. It
@@ -31,9 +42,14 @@ Vector<double> log_densities(const KernelTraits& kernel, Rows<T> queries,
   if (queries.count == 0) return {};
   const Vector<double> weights =
       sources.weights != nullptr ? *sources.weights : filled(sources.rows.count, 1);
-  const double log_total = std::log(sum_of(weights));
+  const double total = sum_of(weights);
+  const double log_total = std::log(total);
+  const double unseen = unseen_share<T>(kernel, request.epsilon);
+  Indices counted = nonzeros(weights);
+  std::erase_if(counted, [&](Index j) { return weights(j) / total > unseen; });
+  if (counted.empty()) return filled(queries.count, -infinity);
   Vector<double> logs(queries.count);
-  expect(request, real(queries.count) * real(sources.rows.count));
+  expect(request, real(queries.count) * real(counted.size()));
   parallel_ranges(queries.count, lane_step, request.threads, [&](Index first, Index count) {
     const Points<double> own = copy_of(queries.slice(first, count), 1).template cast<double>();
     // Each sum is kept as exp(largest) * scaled.
@@ -41,15 +57,14 @@ Vector<double> log_densities(const KernelTraits& kernel, Rows<T> queries,
     Array<double> scaled(count, 0);
     Points<double> source(1, d);
     Index uncounted = 0;
-    for (Index j = 0; j < sources.rows.count; ++j) {
-      if (weights(j) == 0) continue;
+    for (const Index j : counted) {
       const double log_weight = std::log(weights(j));
       source = PointView<T>(sources.rows[j], d).template cast<double>();
       for (Index i = 0; i < count; ++i) {
         const auto offset = (own.row(i) - source.row(0)) * (1 / kernel.bandwidth);
         double r = kernel.metric == Metric::Manhattan ? offset.cwiseAbs().sum() : offset.norm();
         if (r == infinity && kernel.metric == Metric::Euclidean) r = offset.hypotNorm();
-        const double term = log_weight + kernel.log_value(r);
+        const double term = log_weight + kernel.log_term(r);
         if (term > largest[i]) {
           scaled[i] = scaled[i] * std::exp(largest[i] - term) + 1;
           largest[i] = term;

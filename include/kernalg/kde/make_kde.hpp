@@ -25,7 +25,8 @@ class KernelDensity {
 
   /// The log of the probability density at each row: query's value over the kernel's integral. It
   /// ignores min_density: however far out a row is, the density is within a factor 1 +- epsilon
-  /// with probability 1 - delta. The kernel must declare its logarithm, and a finite integral.
+  /// with probability 1 - delta. The kernel must declare a finite integral. Where no point is
+  /// within reach of a compact kernel, the value is -inf.
   template <class Derived>
   Values<T> log_density(const Eigen::DenseBase<Derived>& queries) const {
     return normalised_logs(detail::checked_queries("queries", queries, problem_.kernel));

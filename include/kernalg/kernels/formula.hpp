@@ -8,7 +8,8 @@
 // compile that tree for each instruction set (tiles/targets/profiles.inc), so a kernel runs at full
 // speed without holding a vector instruction of its own.
 //
-// A formula is made of numbers, the distance, + - * /, and min, max, exp and inverse_power.
+// A formula is made of numbers, the distance, + - * /, and min, max, exp, inverse_power and
+// cut_off.
 namespace kernalg::formula {
 
 /// The distance between two points, times factor / length.
@@ -56,6 +57,13 @@ struct InversePower {
   static constexpr bool uses_distance = A::uses_distance;
   A a;
   double beta;
+};
+
+template <Formula A>
+struct CutOff {
+  static constexpr bool uses_distance = A::uses_distance;
+  A a;
+  double squared_reach;
 };
 
 template <Operation Kind, class A, class B>
@@ -127,6 +135,19 @@ Exp<A> exp(A a) {
 template <Formula A>
 InversePower<A> inverse_power(A a, double beta) {
   return {a, beta};
+}
+
+/// max(a, 0) where r < 1, and 0 from there on. The distance is compared before it is scaled, so a
+/// point at exactly the bandwidth, as on a lattice, is outside.
+template <class A>
+requires Formula<A> || Number<A>
+auto cut_off(Distance r, A a) {
+  if constexpr (Number<A>) {
+    return cut_off(r, Constant{static_cast<double>(a)});
+  } else {
+    const double reach = r.length / r.factor;
+    return CutOff<A>{a, reach * reach};
+  }
 }
 
 }  // namespace kernalg::formula

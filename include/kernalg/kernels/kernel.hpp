@@ -31,7 +31,10 @@ enum class Lsh {
 ///
 ///   static constexpr Metric metric       which distance it takes; Euclidean if absent
 ///   static constexpr bool decreasing     it never grows with distance, so a tree skips far points
+///   static constexpr bool positive_definite
+///                                        true if absent; false closes the calls that need it
 ///   double bandwidth()                   its unit of length, which all the members below need
+///   static constexpr bool compact        it is 0 from r = 1 on, so log_density has no tail to sum
 ///   auto vector_form(formula::Distance r)
 ///                                        k as a formula (formula.hpp), which the tiles run on
 ///                                        vector instructions in place of the functor
@@ -40,7 +43,7 @@ enum class Lsh {
 ///   double log_value(double r)           log k, accurate both far out and near r = 0: the tails of
 ///                                        log_density, and 1 - k for a very wide kernel
 ///   double log_integral(Index d)         the log of its integral over d dimensions at bandwidth 1,
-///                                        which normalises log_density
+///                                        which opens log_density
 ///   static constexpr bool gaussian_mixture
 ///                                        it is a mixture of Gaussians of positive weights, which
 ///                                        with log_value opens the fast Gauss transform
@@ -63,7 +66,7 @@ concept PairKernel = requires(const K& kernel, const PointView<T>& point) {
 
 /// A kernel on points of scalar type T. It must be safe to call from several threads, and "nice"
 /// in the paper's sense: symmetric, positive definite, with values in [0, 1] and k(x, x) = 1.
-/// The last two are checked as it runs.
+/// The last two are checked as it runs. Densities and products do without positive definiteness.
 template <class K, class T = double>
 concept Kernel = Real<T> && std::copy_constructible<std::decay_t<K>> &&
     (DistanceKernel<K, T> || PairKernel<K, T>);
@@ -114,6 +117,12 @@ template <class Choice>
 Metric metric_of(const Choice& kernel) {
   return with_chosen(kernel, []<class K>(const K&) { return static_metric<K>; });
 }
+
+template <class K>
+inline constexpr bool is_positive_definite = [] {
+  if constexpr (requires { K::positive_definite; }) return bool{K::positive_definite};
+  return true;
+}();
 
 /// A class that a user derives from a built-in kernel inherits members that describe the parent.
 template <class K>

@@ -47,10 +47,14 @@ inline constexpr Shape shape_of =
 struct KernelTraits {
   Metric metric = Metric::Euclidean;
   bool decreasing = false;
+  bool compact = false;  ///< It is 0 from one bandwidth on.
   double bandwidth = 1;
   Slopes slopes = {};
   std::function<double(double r)> log_value = {};
   std::function<double(Index dimensions)> log_integral = {};
+  /// log k, for a kernel with an integral: log_value, or else the log of its functor, which is good
+  /// only until that underflows.
+  std::function<double(double r)> log_term = {};
   std::optional<Lsh> hash_family = {};
   std::function<double(double value)> distance_at = {};
   bool gaussian_mixture = false;
@@ -69,7 +73,13 @@ void read_members(const K& kernel, KernelTraits& traits) {
   }
   if constexpr (requires { kernel.log_integral(Index{1}); }) {
     traits.log_integral = [kernel](Index d) { return kernel.log_integral(d); };
+    traits.log_term = traits.log_value;
+    if constexpr (!requires { kernel.log_value(1.0); } && DistanceKernel<K>) {
+      traits.log_term = [value = std::function<double(double)>(kernel),
+                         h = traits.bandwidth](double r) { return std::log(value(r * h)); };
+    }
   }
+  if constexpr (requires { K::compact; }) traits.compact = K::compact;
   if constexpr (requires { Lsh{K::hash_family}, kernel.distance_at(1.0); }) {
     traits.hash_family = K::hash_family;
     traits.distance_at = [kernel](double value) { return kernel.distance_at(value); };
@@ -102,6 +112,28 @@ KernelTraits traits_of(const K& kernel) {
   return traits;
 }
 
+/// For a call whose promise needs it: an eigenvalue, a distance between sets, or the sum of one
+/// matrix, where a few rows that no sample meets could otherwise hold most of the mass.
+template <class Choice>
+void require_positive_definite(const Choice& kernel) {
+  static_assert(is_positive_definite<Choice>,
+                "kernalg: this call needs a positive definite kernel, such as Gaussian. Tophat, "
+                "Epanechnikov and their like serve densities and products only");
+  with_chosen(kernel, []<class K>(const K&) {
+    if constexpr (!is_positive_definite<K>) {
+      std::string_view name = "a user's own";
+      if constexpr (requires { std::string_view{K::name}; }) name = K::name;
+      refuse("the kernel", name, "positive definite for this call, as the Gaussian is");
+    }
+  });
+}
+
+template <class X, class Y>
+void require_positive_definite(const X& kernel_x, const Y& kernel_y) {
+  require_positive_definite(kernel_x);
+  require_positive_definite(kernel_y);
+}
+
 /// Whether log_value keeps its digits near r = 0. It then falls like one power of r there, whereas
 /// a formula that cancels leaves 0, or the part that did not round away.
 inline bool is_accurate_near_zero(const KernelTraits& kernel) {
@@ -130,6 +162,12 @@ KERNALG_OUT_OF_LINE inline void check_traits(const KernelTraits& traits,
       (traits.hash_family == Lsh::Binning) != (traits.metric == Metric::Manhattan)) {
     refuse("the kernel's hash_family", "one for another metric",
            "Binning for the Manhattan distance, and Projections or Rings for the Euclidean");
+  }
+  for (const double r : probe_distances) {
+    if (traits.compact && r > 1 && value_at(r) > 0) {
+      refuse(words({"the compact kernel's value at ", text(r), " bandwidths"}), text(value_at(r)),
+             "0");
+    }
   }
   const auto [by_distance, by_square] = traits.slopes;
   if (!traits.log_value && !traits.distance_at && std::min(by_distance, by_square) == infinity)

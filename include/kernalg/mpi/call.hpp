@@ -32,7 +32,7 @@ std::uint64_t fingerprint(const Problem<T>& problem) {
     const KernelTraits& kernel = *f.traits;
     add(kernel.bandwidth, kernel.length, kernel.beta, f.slope, f.decreasing, kernel.metric,
         kernel.shape);
-    if (kernel.log_value) add(kernel.log_value(1));
+    if (kernel.log_value) add(kernel.log_value(0.5), kernel.log_value(1));
   }
   add(problem.weighted, problem.reweightable, problem.leaves_one_out, problem.normal_errors,
       problem.hashed, problem.exact, problem.automatic, problem.fast_sums);

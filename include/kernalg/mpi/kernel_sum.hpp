@@ -14,6 +14,7 @@ Estimate kernel_sum(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shar
   Estimate result{{}, detail::not_a_number, 0, detail::infinity};
   link.run(result, [&](detail::Provenance& provenance) {
     detail::require_adaptive(options.sum_estimator, "with MPI");
+    detail::require_positive_definite(kernel);
     const detail::ShardedCall<T> call(link, shard, kernel, options, method);
     detail::sharded_sum(link, call.problem, call.shard, nullptr, call.request, provenance, result);
   });

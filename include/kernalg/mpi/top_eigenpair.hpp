@@ -60,6 +60,7 @@ auto top_eigenpair(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard
                    const Options& options = {}, const M& method = {}) {
   using T = typename Derived::Scalar;
   return detail::sharded_eigenpair<T>(communicator, options, [&](detail::Link& link) {
+    detail::require_positive_definite(kernel);
     return detail::ShardedCall<T>(link, shard, kernel, options, method);
   });
 }

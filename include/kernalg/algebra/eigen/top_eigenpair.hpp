@@ -43,6 +43,7 @@ Eigenpair<T> top_eigenpair(Call<T>& call, PowerSchedule schedule, bool certify) 
 template <class Derived, detail::NotPoints K, class M = Automatic>
 auto top_eigenpair(const Eigen::DenseBase<Derived>& points, const K& kernel,
                    const Options& options = {}, const M& method = {}) {
+  detail::require_positive_definite(kernel);
   detail::Call<typename Derived::Scalar> call(points, kernel, options, method);
   return detail::top_eigenpair(call, options.power_schedule, options.certify);
 }

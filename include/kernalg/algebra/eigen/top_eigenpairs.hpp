@@ -129,6 +129,7 @@ Spectrum<T> leading_spectrum(Call<T>& call, Index count, bool centred) {
 template <class Derived, detail::NotPoints K, class M = Automatic>
 auto top_eigenpairs(const Eigen::DenseBase<Derived>& points, const K& kernel, Index count,
                     const Options& options = {}, const M& method = {}) {
+  detail::require_positive_definite(kernel);
   detail::Call<typename Derived::Scalar> call(points, kernel, options, method);
   return detail::leading_spectrum(call, count, false).pairs;
 }

@@ -65,6 +65,7 @@ Estimate kernel_sum(Call<T>& call, const Vector<double>* weights, SumEstimator e
 template <class Derived, detail::NotPoints K, class M = Automatic>
 Estimate kernel_sum(const Eigen::DenseBase<Derived>& points, const K& kernel,
                     const Options& options = {}, const M& method = {}) {
+  detail::require_positive_definite(kernel);
   detail::Call<typename Derived::Scalar> call(points, kernel, options, method);
   return detail::kernel_sum(call, nullptr, options.sum_estimator);
 }
@@ -75,6 +76,7 @@ template <class Derived, detail::NotPoints K, class Weights, class M = Automatic
 Estimate kernel_sum(const Eigen::DenseBase<Derived>& points, const K& kernel,
                     const Eigen::DenseBase<Weights>& weights, const Options& options = {},
                     const M& method = {}) {
+  detail::require_positive_definite(kernel);
   detail::Call<typename Derived::Scalar> call(points, kernel, options, method);
   const Vector<double> checked = detail::checked_weights("weights", weights, points.rows());
   return detail::kernel_sum(call, &checked, options.sum_estimator);

@@ -26,10 +26,11 @@ namespace kernalg::detail {
 template <Real T>
 class ScreenedKde {
  public:
+  /// A pair may lie a little nearer than its codes say, which at a kernel's edge is all or nothing.
   static bool serves(const TileKernel<T>& kernel) {
     const Factor<T>& factor = kernel.factors()[0];
     return kernel.routines().screen != nullptr && kernel.factors().size() == 1 &&
-           factor.decreasing && !factor.of_pair && !factor.manhattan();
+           factor.decreasing && !factor.of_pair && !factor.manhattan() && !factor.traits->compact;
   }
 
   static double memory(Rows<T> points) {

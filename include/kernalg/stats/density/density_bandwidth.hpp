@@ -119,6 +119,7 @@ BandwidthEstimate search_from_median(const Eigen::DenseBase<Derived>& points, co
                                      const Vector<double>& weights, double density,
                                      const Options& options, const M& method) {
   require_adaptive(options.sum_estimator, "for density_bandwidth");
+  require_positive_definite(kernel);
   const double start =
       median_bandwidth(weighted_points(points, weights), metric_of(kernel), options.seed);
   const ProblemAt<T> problem_at = [&](double bandwidth) {

@@ -124,6 +124,7 @@ Estimate alignment(const Eigen::DenseBase<X>& x, const KernelX& kernel_x,
                    const Eigen::DenseBase<Y>& y, const KernelY& kernel_y,
                    const Options& options = {}, const M& method = {}) {
   using T = typename X::Scalar;
+  detail::require_positive_definite(kernel_x, kernel_y);
   detail::PairedCall<T> call(x, detail::squared(kernel_x), y, detail::squared(kernel_y), options,
                              method);
   return detail::with_chosen(kernel_x, [&](const auto& chosen) {

@@ -126,6 +126,7 @@ constexpr void check_dependence_method() {
 template <class X, class KernelX, class Y, class KernelY, class M = Automatic>
 Estimate hsic(const Eigen::DenseBase<X>& x, const KernelX& kernel_x, const Eigen::DenseBase<Y>& y,
               const KernelY& kernel_y, const Options& options = {}, const M& method = {}) {
+  detail::require_positive_definite(kernel_x, kernel_y);
   detail::check_dependence_method<M>();
   detail::require_adaptive(options.sum_estimator, "for hsic");
   detail::PairedCall<typename X::Scalar> call(x, kernel_x, y, kernel_y, options, method);
@@ -138,6 +139,7 @@ template <class X, class KernelX, class Y, class KernelY, class M = Automatic>
 Estimate centred_alignment(const Eigen::DenseBase<X>& x, const KernelX& kernel_x,
                            const Eigen::DenseBase<Y>& y, const KernelY& kernel_y,
                            const Options& options = {}, const M& method = {}) {
+  detail::require_positive_definite(kernel_x, kernel_y);
   detail::check_dependence_method<M>();
   detail::require_adaptive(options.sum_estimator, "for centred_alignment");
   detail::PairedCall<typename X::Scalar> call(x, kernel_x, y, kernel_y, options, method);

@@ -143,6 +143,7 @@ template <class X, class Y, detail::NotPoints K, class M = Automatic>
 Estimate mmd_squared(const Eigen::DenseBase<X>& x, const Eigen::DenseBase<Y>& y, const K& kernel,
                      const Options& options = {}, const M& method = {}) {
   detail::require_adaptive(options.sum_estimator, "for mmd_squared");
+  detail::require_positive_definite(kernel);
   detail::Call<typename X::Scalar> call(x, kernel, options, method, "x");
   return detail::mmd_squared(call, detail::checked_second_set("y", y, call.problem.kernel));
 }

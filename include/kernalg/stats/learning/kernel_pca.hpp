@@ -108,6 +108,7 @@ template <class Derived, detail::NotPoints K, class M = Automatic>
 auto kernel_pca(const Eigen::DenseBase<Derived>& points, const K& kernel, Index components,
                 const Options& options = {}, const M& method = {}) {
   using T = typename Derived::Scalar;
+  detail::require_positive_definite(kernel);
   detail::Call<T> call(points, kernel, options, method);
   return detail::Access::make<KernelPca<T>>(call, detail::leading_spectrum(call, components, true),
                                             options);

@@ -55,6 +55,12 @@ KERNALG_INLINE Pack<T> magnitude(Pack<T> x) {
   return from_bits<T>(bits_of<T>(x) & ~bits_of<T>(splat(T{-0.0})));
 }
 
+/// x in the lanes where a < b, and 0 in the others.
+template <Real T>
+KERNALG_INLINE Pack<T> where_below(Pack<T> a, Pack<T> b, Pack<T> x) {
+  return a < b ? x : Pack<T>{};
+}
+
 /// The sum of the lanes or, for `Largest`, their maximum; by 16-byte quarters, which stay in
 /// registers where a loop over the lanes would not.
 template <Real T, bool Largest = false>

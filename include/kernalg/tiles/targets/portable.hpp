@@ -41,6 +41,11 @@ Pack<T> magnitude(const Pack<T>& x) {
   return x.abs();
 }
 
+template <Real T>
+Pack<T> where_below(const Pack<T>& a, const Pack<T>& b, const Pack<T>& x) {
+  return (a < b).select(x, T{0});
+}
+
 template <Real T, bool Largest = false>
 T fold(const Pack<T>& x) {
   return Largest ? x.maxCoeff() : x.sum();

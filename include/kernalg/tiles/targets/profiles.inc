@@ -71,6 +71,15 @@ struct PairBlock {
       out[v] = splat(T{1}) / multiply_add(out[v], factor, splat(T{1}));
   }
 
+  template <class A>
+  KERNALG_INLINE void evaluate(const formula::CutOff<A>& node, Pack<T>* out) const {
+    evaluate(node.a, out);
+    const Pack<T> reach = splat(static_cast<T>(node.squared_reach));
+    KERNALG_UNROLL
+    for (Index v = 0; v < Vectors; ++v)
+      out[v] = where_below<T>(squared[v], reach, larger(out[v], splat(T{0})));
+  }
+
   template <class F>
   KERNALG_INLINE void evaluate(OneMinus<F> node, Pack<T>* out) const {
     const T rate = logarithm(node.form, out);
