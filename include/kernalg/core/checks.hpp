@@ -136,4 +136,21 @@ Result narrowed(Span values, Index rows, Index columns = 1) {
   return result;
 }
 
+struct Logs {
+  Vector<double> values;
+  bool of_zeros = true;  ///< Whether -inf is the logarithm of 0, and not an overflow.
+};
+
+template <class Result>
+Result narrowed(const Logs& logs, Index rows, Index columns = 1) {
+  const Span values = logs.values;
+  const auto is_zero = [&](Index i) { return logs.of_zeros && values(i) == -infinity; };
+  auto result = narrowed<Result>(
+      tabulate(values.size, [&](Index i) { return is_zero(i) ? 0 : values(i); }), rows, columns);
+  for (Index i = 0; i < values.size; ++i) {
+    if (is_zero(i)) result.data()[i] = -std::numeric_limits<typename Result::Scalar>::infinity();
+  }
+  return result;
+}
+
 }  // namespace kernalg::detail

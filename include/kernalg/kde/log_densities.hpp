@@ -20,6 +20,11 @@ inline double log_integral(const KernelTraits& kernel, Index dimensions) {
   return real(dimensions) * std::log(kernel.bandwidth) + kernel.log_integral(dimensions);
 }
 
+/// Whether a density may be 0. A kernel with no logarithm is what its functor says, zeros included.
+inline bool may_vanish(const KernelTraits& kernel) {
+  return kernel.compact || !kernel.log_value;
+}
+
 /// Of all the sources, only those with under this share of the weight can add to a density that was
 /// found to be below least_summed_density. Well inside a compact kernel's edge, a heavier one would
 /// have shown; and within rounding of the edge, it may count as outside.
@@ -32,17 +37,19 @@ double unseen_share(const KernelTraits& kernel, double epsilon) {
 }
 
 /// The log of the weighted mean of k(q, x_i) for each query, by a running log-sum-exp in double. It
-/// is far slower than the tiles, and is for the queries at which they underflow.
+/// is far slower than the tiles, and is for the queries at which they underflow. The mean counts
+/// `other_weight` too, which is that of sources held elsewhere.
 template <Real T>
 Vector<double> log_densities(const KernelTraits& kernel, Rows<T> queries,
-                             const WeightedRows<T>& sources, const Request& request) {
+                             const WeightedRows<T>& sources, const Request& request,
+                             double other_weight = 0) {
   constexpr double negligible_log = -60;   // Even 10^9 terms this small are lost in the rounding.
   constexpr Index report_interval = 1024;  // Sources between chances to cancel.
   const Index d = queries.dimensions;
   if (queries.count == 0) return {};
   const Vector<double> weights =
       sources.weights != nullptr ? *sources.weights : filled(sources.rows.count, 1);
-  const double total = sum_of(weights);
+  const double total = sum_of(weights) + other_weight;
   const double log_total = std::log(total);
   const double unseen = unseen_share<T>(kernel, request.epsilon);
   Indices counted = nonzeros(weights);

@@ -169,7 +169,8 @@ Values<T> KernelDensity<T>::normalised_logs(const detail::Input<T>& queries) con
   const double log_integral = detail::log_integral(problem_.kernel.traits(), queries.cols());
   const PointsView<T> rows = queries.all(request_.threads);
   return answer(rows.rows(), [&](const Request& request, detail::Provenance& provenance) {
-    return Vector<double>(logs(rows, request, provenance).array() - log_integral);
+    return detail::Logs{logs(rows, request, provenance).array() - log_integral,
+                        detail::may_vanish(problem_.kernel.traits())};
   });
 }
 
