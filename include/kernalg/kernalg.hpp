@@ -26,6 +26,7 @@
 #include "kernalg/kernels/matern.hpp"
 #include "kernalg/kernels/rational_quadratic.hpp"
 #include "kernalg/stats/density/density_bandwidth.hpp"
+#include "kernalg/stats/density/make_density.hpp"
 #include "kernalg/stats/density/median_bandwidth.hpp"
 #include "kernalg/stats/density/scott_bandwidth.hpp"
 #include "kernalg/stats/dependence/alignment.hpp"
