@@ -1,4 +1,5 @@
-add_executable(mpi_tests calls_test.cpp faults_test.cpp grid_test.cpp standard_test.cpp traffic_test.cpp)
+add_executable(mpi_tests calls_test.cpp density_test.cpp faults_test.cpp grid_test.cpp
+  standard_test.cpp traffic_test.cpp)
 set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(mpi_tests PRIVATE kernalg_test_main kernalg::mpi)
 kernalg_test_on_library(mpi_tests)

@@ -105,17 +105,31 @@ Matrix<double> checked_vectors(std::string_view argument, const Eigen::DenseBase
   return copy;
 }
 
-/// The same for weights: one vector, non-negative and not all zero.
+/// The same for one vector with no negative entry.
 template <class Derived>
-Vector<double> checked_weights(std::string_view argument, const Eigen::DenseBase<Derived>& weights,
-                               Index points) {
+Vector<double> checked_non_negative(std::string_view argument,
+                                    const Eigen::DenseBase<Derived>& weights, Index points) {
   const Matrix<double> copy = checked_vectors(argument, weights, points);
   check_size(words({"the number of columns of ", argument}), copy.cols(), 1, "a vector");
   for (Index i = 0; i < points; ++i) {
     if (copy(i) < 0) refuse(entry_name(argument, i, 0), text(copy(i)), "non-negative");
   }
-  checked_positive(words({"the sum of ", argument}), sum_of(copy));
   return as_vector(copy);
+}
+
+/// The same for weights, which are not all zero.
+template <class Derived>
+Vector<double> checked_weights(std::string_view argument, const Eigen::DenseBase<Derived>& weights,
+                               Index points) {
+  Vector<double> copy = checked_non_negative(argument, weights, points);
+  checked_positive(words({"the sum of ", argument}), sum_of(copy));
+  return copy;
+}
+
+/// `weighted_points` is how many have a positive weight.
+inline void check_others(Index weighted_points) {
+  if (weighted_points >= 2) return;
+  refuse("the number of points with a positive weight", "1", "at least 2 to leave one out");
 }
 
 /// A result in the points' scalar type, unless it would overflow there.

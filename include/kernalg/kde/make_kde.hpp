@@ -114,10 +114,7 @@ class KernelDensity {
 
   /// A share below one half may have cancelled, and serves only to say that it is small.
   static Vector<double> shares_of_others(const Vector<double>& weights) {
-    if (detail::nonzeros(weights).size() < 2) {
-      detail::refuse("the number of points with a positive weight", "1",
-                     "at least 2 to leave one out");
-    }
+    detail::check_others(detail::nonzeros(weights).size());
     const double total = detail::sum_of(weights);
     return detail::tabulate(weights.size(), [&](Index i) { return 1 - weights(i) / total; });
   }

@@ -1,89 +1,125 @@
 #pragma once
 
-#include <algorithm>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <utility>
 
-#include "kernalg/mpi/placed_kde.hpp"
-#include "kernalg/mpi/shared_grid.hpp"
+#include "kernalg/mpi/density/sharded_kde.hpp"
 
-namespace kernalg::mpi {
+namespace kernalg {
+namespace mpi {
 
-/// What make_kde returns: on each rank, a grid of all the points or the method's model of a
-/// share of them. It owns
-/// all that it needs but the communicator, which must outlast its queries.
+/// What make_kde returns. It owns all that it needs but the communicator, which must outlast its
+/// queries. Each member has the promise of kernalg::KernelDensity's, for the points of all the
+/// ranks. Every rank calls it, if only with no rows.
 template <Real T>
 class KernelDensity {
  public:
-  /// The density of the points of all the ranks, at each of this rank's own queries, with the
-  /// promise of kernalg::KernelDensity::query. Every rank calls it, if only with no rows.
+  /// The density at each of this rank's own queries.
   template <class Derived>
   Values<T> query(const Eigen::DenseBase<Derived>& queries) const {
-    detail::Link link(communicator_, options_.max_evaluations, options_.progress);
-    Values<T> result;
-    link.run(result, [&](detail::Provenance& provenance) {
-      result.values.setConstant(queries.rows(), std::numeric_limits<T>::quiet_NaN());
-      result.values =
-          densities(link, detail::checked_queries("queries", queries, kernel_), provenance);
+    return answer(queries.rows(),
+                  [&](detail::Link& link, const Request& request, detail::Provenance& provenance) {
+                    const auto input = detail::checked_queries("queries", queries, kde_->kernel());
+                    const PointsView<T> rows = input.all(request.threads);
+                    return kde_->densities(link, detail::rows_of(rows), request, provenance);
+                  });
+  }
+
+  /// The log of the probability density at each of them.
+  template <class Derived>
+  Values<T> log_density(const Eigen::DenseBase<Derived>& queries) const {
+    return answer(queries.rows(), [&](detail::Link& link, const Request& request,
+                                      detail::Provenance& provenance) {
+      const auto input = detail::checked_queries("queries", queries, kde_->kernel());
+      const detail::KernelTraits& kernel = kde_->kernel().traits();
+      const double log_integral = detail::log_integral(kernel, input.cols());
+      const PointsView<T> rows = input.all(request.threads);
+      const Vector<double> logs = kde_->logs(link, detail::rows_of(rows), request, provenance);
+      return detail::Logs{logs.array() - log_integral, detail::may_vanish(kernel)};
     });
-    return result;
+  }
+
+  /// For each point of this rank's shard, the weighted mean of the kernel over all the others.
+  Values<T> leave_one_out() const {
+    return answer(shard_size_,
+                  [&](detail::Link& link, const Request& request, detail::Provenance& provenance) {
+                    return kde_->leave_one_out(link, request, provenance);
+                  });
   }
 
  private:
   friend detail::Access;
 
-  KernelDensity(detail::Link& link, const detail::ShardedCall<T>& call, KdeOptions options)
+  KernelDensity(detail::Link& link, const detail::ShardedCall<T>& call,
+                const Vector<double>* weights, KdeOptions options)
       : communicator_(link.communicator()),
-        kernel_(call.problem.kernel),
         options_(std::move(options)),
-        total_(detail::real(call.total)) {
-    const Request& request = call.request;
-    const PointsView<T> shard = call.shard.all(request.threads);
-    grid_ = detail::SharedGrid<T>::make(link, call.problem, detail::rows_of(shard),
-                                        {request.epsilon, request.min_density * total_, total_},
-                                        request);
-    if (grid_) {
-      nodes_ = grid_->spread(link, detail::rows_of(shard), {nullptr, 1}, request);
-    } else {
-      placed_.emplace(link, call,
-                      detail::Placement<T>(link, kernel_, shard, request, !call.problem.exact));
-    }
-  }
+        shard_size_(call.shard.rows()),
+        kde_(std::make_shared<const detail::ShardedKde<T>>(link, call, weights)) {}
 
-  Vector<T> densities(detail::Link& link, const detail::Input<T>& input,
-                      detail::Provenance& provenance) const {
-    const Request request{.threads = link.threads(options_.threads), .monitor = &link.monitor()};
-    const PointsView<T> queries = input.all(request.threads);
-    if (placed_) return placed_->densities(link, queries, request.threads, provenance);
-    provenance.absorb("fast-gauss", Guarantee::Deterministic);
-    Vector<double> sums = grid_->sums(nodes_, detail::rows_of(queries), nullptr, request);
-    for (Index i = 0; i < sums.size(); ++i) sums(i) = std::clamp(sums(i) / total_, 0.0, 1.0);
-    return detail::narrowed<Vector<T>>(sums, sums.size());
+  template <std::invocable<detail::Link&, const Request&, detail::Provenance&> Compute>
+  Values<T> answer(Index rows, const Compute& compute) const {
+    detail::Link link(communicator_, options_.max_evaluations, options_.progress);
+    Values<T> result;
+    link.run(result, [&](detail::Provenance& provenance) {
+      result.values.setConstant(rows, std::numeric_limits<T>::quiet_NaN());
+      result.values =
+          detail::narrowed<Vector<T>>(compute(link, kde_->request_for(link), provenance), rows);
+    });
+    return result;
   }
 
   MPI_Comm communicator_;
-  detail::TileKernel<T> kernel_;
   KdeOptions options_;
-  double total_;
-  std::optional<detail::SharedGrid<T>> grid_;
-  detail::Scratch<double> nodes_;  // Of all the ranks' points, if there is a grid.
-  std::optional<detail::PlacedKde<T>> placed_;
+  Index shard_size_;
+  std::shared_ptr<const detail::ShardedKde<T>> kde_;
 };
 
-/// kernalg::make_kde on the points of all the ranks.
-template <class Derived, class K, class M = Automatic>
-auto make_kde(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard, const K& kernel,
-              const KdeOptions& options = {}, const M& method = {}) {
+}  // namespace mpi
+
+namespace detail {
+
+/// `read_weights` checks and returns them, or nothing for equal ones.
+template <class Derived, class K, std::invocable ReadWeights, class M>
+auto make_sharded_kde(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard,
+                      const K& kernel, const ReadWeights& read_weights, const KdeOptions& options,
+                      const M& method) {
   using T = typename Derived::Scalar;
-  detail::Link link(communicator);
-  std::optional<KernelDensity<T>> kde;
+  Link link(communicator);
+  std::optional<mpi::KernelDensity<T>> kde;
   Report unused;
-  link.run(unused, [&](detail::Provenance& /*provenance*/) {
-    const detail::ShardedCall<T> call(link, shard, kernel, options, method);
-    kde = detail::Access::make<KernelDensity<T>>(link, call, options);
+  link.run(unused, [&](Provenance& /*provenance*/) {
+    const ShardedCall<T> call(link, shard, kernel, options, method);
+    const std::optional<Vector<double>> weights = read_weights();
+    check_same_bits(link, "the choice to give weights", weights ? 1 : 0);
+    kde = Access::make<mpi::KernelDensity<T>>(link, call, weights ? &*weights : nullptr, options);
   });
   return std::move(*kde);
 }
 
-}  // namespace kernalg::mpi
+}  // namespace detail
+
+namespace mpi {
+
+/// kernalg::make_kde on the points of all the ranks, with a non-negative weight for each point of
+/// this rank's shard. They may all be 0, on all the ranks but one.
+template <class Derived, class K, class Weights, class M = Automatic>
+auto make_kde(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard, const K& kernel,
+              const Eigen::DenseBase<Weights>& weights, const KdeOptions& options = {},
+              const M& method = {}) {
+  const auto read = [&] { return detail::checked_non_negative("weights", weights, shard.rows()); };
+  return detail::make_sharded_kde(communicator, shard, kernel, read, options, method);
+}
+
+/// The same with equal weights.
+template <class Derived, class K, class M = Automatic>
+auto make_kde(MPI_Comm communicator, const Eigen::DenseBase<Derived>& shard, const K& kernel,
+              const KdeOptions& options = {}, const M& method = {}) {
+  return detail::make_sharded_kde(
+      communicator, shard, kernel, [] { return std::nullopt; }, options, method);
+}
+
+}  // namespace mpi
+}  // namespace kernalg

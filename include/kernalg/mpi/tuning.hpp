@@ -37,6 +37,9 @@ inline constexpr double automatic_floor_share = 0.5;
 /// neighbours, and so has most use for it.
 inline constexpr double away_floor_share = 0.25;
 
+/// The far-tail queries that all the ranks share at a time. It bounds their memory.
+inline constexpr Index tail_batch = 1 << 14;
+
 /// Placing a point and taking it on its visits costs at least so many cycles. A shared grid, which
 /// every rank blurs for itself, may cost as much; and may have so many nodes, to stay in cache.
 inline constexpr double placing_cycles = 2000, max_grid_nodes = 1 << 21;
