@@ -139,15 +139,13 @@ InversePower<A> inverse_power(A a, double beta) {
 
 /// max(a, 0) where r < 1, and 0 from there on. The distance is compared before it is scaled, so a
 /// point at exactly the bandwidth, as on a lattice, is outside.
-template <class A>
-requires Formula<A> || Number<A>
-auto cut_off(Distance r, A a) {
-  if constexpr (Number<A>) {
-    return cut_off(r, Constant{static_cast<double>(a)});
-  } else {
-    const double reach = r.length / r.factor;
-    return CutOff<A>{a, reach * reach};
-  }
+template <Formula A>
+CutOff<A> cut_off(Distance r, A a) {
+  const double reach = r.length / r.factor;
+  return {a, reach * reach};
+}
+CutOff<Constant> cut_off(Distance r, Number auto a) {
+  return cut_off(r, Constant{static_cast<double>(a)});
 }
 
 }  // namespace kernalg::formula
