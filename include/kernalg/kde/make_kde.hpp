@@ -25,7 +25,8 @@ class KernelDensity {
 
   /// The log of the probability density at each row: query's value over the kernel's integral. It
   /// ignores min_density: however far out a row is, the density is within a factor 1 +- epsilon
-  /// with probability 1 - delta. The kernel must declare its logarithm, and a finite integral.
+  /// with probability 1 - delta. The kernel must declare a finite integral. Where no point is
+  /// within reach of a compact kernel, the value is -inf.
   template <class Derived>
   Values<T> log_density(const Eigen::DenseBase<Derived>& queries) const {
     return normalised_logs(detail::checked_queries("queries", queries, problem_.kernel));
@@ -113,10 +114,7 @@ class KernelDensity {
 
   /// A share below one half may have cancelled, and serves only to say that it is small.
   static Vector<double> shares_of_others(const Vector<double>& weights) {
-    if (detail::nonzeros(weights).size() < 2) {
-      detail::refuse("the number of points with a positive weight", "1",
-                     "at least 2 to leave one out");
-    }
+    detail::check_others(detail::nonzeros(weights).size());
     const double total = detail::sum_of(weights);
     return detail::tabulate(weights.size(), [&](Index i) { return 1 - weights(i) / total; });
   }
@@ -168,7 +166,8 @@ Values<T> KernelDensity<T>::normalised_logs(const detail::Input<T>& queries) con
   const double log_integral = detail::log_integral(problem_.kernel.traits(), queries.cols());
   const PointsView<T> rows = queries.all(request_.threads);
   return answer(rows.rows(), [&](const Request& request, detail::Provenance& provenance) {
-    return Vector<double>(logs(rows, request, provenance).array() - log_integral);
+    return detail::Logs{logs(rows, request, provenance).array() - log_integral,
+                        detail::may_vanish(problem_.kernel.traits())};
   });
 }
 

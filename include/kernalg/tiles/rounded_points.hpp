@@ -22,12 +22,13 @@ namespace kernalg::detail {
 
 class RoundedPoints {
  public:
-  /// Whether they can stand for points under this kernel, and save enough.
+  /// Whether they can stand for points under this kernel, and save enough. At the edge of a compact
+  /// kernel, the least error would be all or nothing.
   template <Real T>
   static bool pay(const TileKernel<T>& kernel) {
     const Factor<T>& factor = kernel.factors()[0];
     return kernel.routines().rounded_distances != nullptr && kernel.factors().size() == 1 &&
-           factor.decreasing && !factor.of_pair && !factor.manhattan() &&
+           factor.decreasing && !factor.of_pair && !factor.manhattan() && !factor.traits->compact &&
            factor.dimensions >= tile_tuning::least_rounded_columns &&
            factor.dimensions <= tile_tuning::most_rounded_columns;
   }
