@@ -2,6 +2,7 @@
 //
 // usage: stats DATA_DIR [SET]      one table; SET is covtype-7, shuttle or mnist, else all three
 //        stats pca POINTS BANDWIDTH OUT                       } for stats_sklearn.py: each writes
+//        stats embed POINTS BANDWIDTH OUT                     }
 //        stats density POINTS QUERIES KERNEL BANDWIDTH OUT    } float32 columns and prints seconds
 #include <Spectra/SymEigsSolver.h>
 
@@ -155,6 +156,14 @@ int main(int count, char** words) try {
     const bench::Points points = bench::load_npy(args[1]);
     const kernalg::Gaussian kernel{std::stod(args[2])};
     write_timed(args[3], [&] { return kernalg::kernel_pca(points, kernel, components).scores(); });
+  } else if (args.size() == 4 && args[0] == "embed") {
+    const bench::Points points = bench::load_npy(args[1]);
+    write_timed(args[3], [&]() -> Eigen::MatrixXf {
+      const auto found =
+          kernalg::spectral_embedding(points, kernalg::Gaussian{std::stod(args[2])}, components);
+      if (found.status != kernalg::Status::Complete) throw std::runtime_error("not complete");
+      return found.coordinates.cast<float>();
+    });
   } else if (args.size() == 6 && args[0] == "density") {
     const bench::Points points = bench::load_npy(args[1]);
     const bench::Points queries = bench::load_npy(args[2]);

@@ -1,6 +1,6 @@
-"""Kernel PCA and log densities against scikit-learn: agreement, speed and memory.
+"""Kernel PCA, log densities and spectral embedding against scikit-learn: agreement, speed and memory.
 
-usage: stats_sklearn.py STATS_PROGRAM DATA_DIR
+usage: stats_sklearn.py STATS_PROGRAM DATA_DIR [embedding]
 """
 
 import resource
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.decomposition import KernelPCA
+from sklearn.manifold import SpectralEmbedding
 from sklearn.neighbors import KernelDensity
 
 Floats = NDArray[np.float32]
@@ -104,14 +105,46 @@ def densities(kernalg: Kernalg, shuttle: Floats) -> None:
         )
 
 
+def embedding(kernalg: Kernalg, covtype: Floats, cities: Floats) -> None:
+    points = np.random.default_rng(0).permutation(covtype)[:PCA_ROWS]
+    bandwidth = float(np.median(np.linalg.norm(points[1:] - points[:-1], axis=1)))
+    flat, ours = kernalg("embed", points, bandwidth)
+    basis = np.linalg.qr(flat.reshape(COMPONENTS, -1).T)[0]
+    for solver in ("lobpcg", "arpack"):
+        model = SpectralEmbedding(
+            COMPONENTS,
+            affinity="rbf",
+            gamma=0.5 / bandwidth**2,
+            eigen_solver=solver,
+            random_state=0,
+        )
+        start = time.perf_counter()
+        found = model.fit_transform(points)
+        theirs = time.perf_counter() - start
+        shared = ((basis.T @ np.linalg.qr(found)[0]) ** 2).sum() / COMPONENTS
+        row(
+            f"embedding, {PCA_ROWS} rows of covtype, Gaussian {bandwidth:.2f}, against {solver}",
+            f"span {shared:.2%} shared",
+            f"{ours:.2f}",
+            f"{theirs:.1f}",
+            f"{theirs / ours:.0f}x",
+        )
+    for bandwidth in (20, 5, 1):
+        _, ours = kernalg("embed", cities, bandwidth)
+        row(f"embedding, all of cities, Gaussian {bandwidth}", "", f"{ours:.2f}", "", "")
+
+
 def main() -> None:
-    if len(sys.argv) != 3:
+    if len(sys.argv) < 3 or sys.argv[3:] not in ([], ["embedding"]):
         sys.exit(__doc__)
-    program, data = map(Path, sys.argv[1:])
+    program, data = map(Path, sys.argv[1:3])
     row("task", "agreement", "seconds", "scikit-learn", "speed-up")
     print("|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as scratch:
         kernalg = Kernalg(program.resolve(), Path(scratch))
+        if sys.argv[3:]:
+            embedding(kernalg, np.load(data / "covtype.npy"), np.load(data / "cities.npy"))
+            return
         skin = np.load(data / "skin.npy")
         # First, since a child's peak memory is at least that of this process.
         pca_memory(kernalg, skin)

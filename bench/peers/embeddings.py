@@ -93,7 +93,9 @@ def rows_for(ours: Kernalg, problem: Problem, queries: Floats) -> Iterator[str]:
 
     def sampled(case: Problem, size: int) -> tuple[float, Floats]:
         weights = np.full(size, 1 / size, np.float32)
-        seconds, values = timed(lambda: ours.weighted_sums(case.first(size), queries[:768], weights))
+        seconds, values = timed(
+            lambda: ours.weighted_sums(case.first(size), queries[:768], weights)
+        )
         return seconds * len(queries) / len(values), values
 
     for kernel in ("gaussian", "exponential"):

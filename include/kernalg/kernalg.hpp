@@ -33,6 +33,7 @@
 #include "kernalg/stats/dependence/hsic.hpp"
 #include "kernalg/stats/dependence/mmd.hpp"
 #include "kernalg/stats/learning/kernel_pca.hpp"
+#include "kernalg/stats/learning/spectral_embedding.hpp"
 
 namespace kernalg {
 

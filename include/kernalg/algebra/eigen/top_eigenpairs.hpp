@@ -83,14 +83,19 @@ void settle_signs(Spectrum<T>& spectrum) {
   spectrum.pairs.vectors = narrowed<Matrix<T>>(vectors, vectors.rows(), vectors.cols());
 }
 
+/// For so many eigenpairs of n points, or so many components, which leave one direction out.
+inline void check_count(Index count, Index n, bool components) {
+  const Index most = n - (components ? 1 : 0);
+  if (count >= 1 && count <= most) return;
+  refuse(components ? "components" : "count", text(count),
+         "at least 1 and at most " + text(most) +
+             (components ? ", one less than the number of points" : ", the number of points"));
+}
+
 template <Real T>
 Spectrum<T> leading_spectrum(Call<T>& call, Index count, bool centred) {
   const Index n = call.points.rows();
-  if (const Index most = n - (centred ? 1 : 0); count < 1 || count > most) {
-    refuse(centred ? "components" : "count", text(count),
-           "at least 1 and at most " + text(most) +
-               (centred ? ", one less than the number of points" : ", the number of points"));
-  }
+  check_count(count, n, centred);
   const PointsView<T> points = call.points.all(call.request.threads);
   const Vector<double> unknown = filled(count, not_a_number);
   Spectrum<T> spectrum{WorkingKernel<T>(call.problem.kernel),

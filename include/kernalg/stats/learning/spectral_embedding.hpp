@@ -1,0 +1,107 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <vector>
+
+#include "kernalg/algebra/eigen/top_eigenpairs.hpp"
+#include "kernalg/algebra/product/operator.hpp"
+#include "kernalg/stats/learning/embedding/filtered_iteration.hpp"
+
+// Laplacian eigenmaps (Belkin and Niyogi, 2003) and diffusion maps (Coifman and Lafon, 2006).
+namespace kernalg {
+
+/// With q the row sums of K, let W(i, j) = K(i, j) / (q(i) q(j))^alpha, and D hold the row sums of
+/// W. These are the leading eigenpairs of D^-1/2 W D^-1/2 after the first, which is always 1.
+struct Embedding : Report {
+  Vector<double> values = {};   ///< In [0, 1], the largest first.
+  Matrix<double> vectors = {};  ///< Orthonormal columns, each with its largest entry positive.
+  /// The vectors over the root of each point's share of the degrees: those of the random walk.
+  Matrix<double> coordinates = {};
+  Vector<double> residuals = {};
+  Vector<double> degrees = {};  ///< The diagonal of D.
+  /// The number of pieces with no kernel value above 1e-12 between them. Each after the first takes
+  /// up one column, whose value is 1 and whose coordinates only tell pieces apart.
+  Index piece_count = 0;
+  std::vector<Index> pieces = {};  ///< Each point's, from 0 for the one of the largest degrees.
+  int iterations = 0;
+};
+
+namespace detail {
+
+template <Real T>
+void fill_embedding(const NormalisedMatrix<T>& matrix, const RitzPairs& pairs, Embedding& result) {
+  const Index apart = std::min(matrix.piece_count() - 1, result.values.size());
+  const Vector<double> shares = divided(matrix.degrees(), sum_of(matrix.degrees()));
+  for (Index c = 0; c < std::min(result.values.size(), apart + pairs.values.size()); ++c) {
+    const Vector<double> vector =
+        c < apart ? matrix.contrast(c) : as_vector(column_of(pairs.vectors, c - apart));
+    const Range range = range_of(vector);
+    result.values(c) = c < apart ? 1 : std::clamp(pairs.values(c - apart), 0.0, 1.0);
+    result.residuals(c) = c < apart ? 0 : length_of(column_of(pairs.residuals, c - apart));
+    for (Index i = 0; i < vector.size(); ++i) {
+      result.vectors(i, c) = range.high >= -range.low ? vector(i) : -vector(i);
+      result.coordinates(i, c) = result.vectors(i, c) / std::sqrt(shares(i));
+    }
+  }
+  result.degrees = matrix.degrees();
+  result.piece_count = matrix.piece_count();
+  result.pieces = matrix.pieces();
+}
+
+template <Real T>
+Embedding spectral_embedding(Call<T>& call, Index components, double alpha) {
+  using namespace embedding_tuning;
+  const Index n = call.points.rows();
+  check_count(components, n, true);
+  if (!(alpha >= 0 && alpha <= 1)) refuse("alpha", text(alpha), "between 0 and 1");
+  const double accuracy = product_share * resolution * call.request.epsilon;
+  if (accuracy < min_epsilon<T>) {
+    refuse("epsilon", text(call.request.epsilon),
+           words({"at least ", text(min_epsilon<T> / resolution / product_share),
+                  " for an embedding"}));
+  }
+  const PointsView<T> points = call.points.all(call.request.threads);
+  const Problem<T> problem = for_linear_products(call.problem, n, accuracy);
+  const Vector<double> unknown = filled(components, not_a_number);
+  const Matrix<double> columns = filled(n, components, not_a_number);
+  Embedding result{{}, unknown, columns, columns, unknown, filled(n, not_a_number)};
+  std::optional<NormalisedMatrix<T>> matrix;
+  RitzPairs pairs;
+  call.monitor.run(result, [&](Provenance& provenance) {
+    provenance.absorb("chebyshev", Guarantee::Empirical);
+    matrix.emplace(problem, points, alpha,
+                   with_accuracy(call.request, accuracy, call.request.delta), provenance);
+    if (const Index left = components + 1 - matrix->piece_count(); left > 0)
+      FilteredIteration<T>(*matrix, left, call.request.branch(-1))
+          .run(problem.kernel, points, pairs);
+  });
+  if (matrix) fill_embedding(*matrix, pairs, result);
+  result.iterations = call.monitor.iterations();
+  return result;
+}
+
+}  // namespace detail
+
+/// Coordinates in which points are near if a random walk on the kernel passes easily between them.
+/// An alpha of 0 keeps the effect of the points' density, and 1 takes it out. Each value v is
+/// within epsilon * max(min(v, 1 - v), 1e-6). It computes in double, whatever the points are.
+template <class Derived, detail::NotPoints K, formula::Number Alpha, class M = Automatic>
+Embedding spectral_embedding(const Eigen::DenseBase<Derived>& points, const K& kernel,
+                             Index components, Alpha alpha, const Options& options = {},
+                             const M& method = {}) {
+  detail::require_positive_definite(kernel);
+  const auto& in_double = points.derived().template cast<double>();
+  detail::Call<double> call(in_double, kernel, options, method);
+  return detail::spectral_embedding(call, components, static_cast<double>(alpha));
+}
+
+/// The same with an alpha of 0.
+template <class Derived, detail::NotPoints K, class M = Automatic>
+Embedding spectral_embedding(const Eigen::DenseBase<Derived>& points, const K& kernel,
+                             Index components, const Options& options = {}, const M& method = {}) {
+  return spectral_embedding(points, kernel, components, 0, options, method);
+}
+
+}  // namespace kernalg
