@@ -1,4 +1,4 @@
-"""Kernel PCA, log densities and spectral embedding against scikit-learn: agreement, speed and memory.
+"""Kernel PCA, log densities and embeddings against scikit-learn: agreement, speed and memory.
 
 usage: stats_sklearn.py STATS_PROGRAM DATA_DIR [embedding]
 """

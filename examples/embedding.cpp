@@ -15,9 +15,8 @@ int main() {
   const Eigen::ArrayXd along = embedding.coordinates.col(0);
 
   // The slowest mode of diffusion on a curve is half a cosine wave in the length along it.
-  const Eigen::ArrayXd length = (turn.square() - 9) / (225 - 9);
-  const double agreement = std::abs((along * (std::numbers::pi * length).cos()).mean()) /
-                           std::sqrt(along.square().mean() / 2);
+  const Eigen::VectorXd wave = (std::numbers::pi * (turn.square() - 9) / (225 - 9)).cos();
+  const double agreement = std::abs(along.matrix().normalized().dot(wave.normalized()));
   std::cout << "values " << embedding.values.transpose() << ", agreement " << agreement << '\n';
   if (agreement < 0.95) return 1;
   return 0;
