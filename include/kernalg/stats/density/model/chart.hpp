@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numbers>
 #include <utility>
@@ -77,11 +78,15 @@ class Chart {
     return nullptr;
   }
 
-  /// Brings a row into the domain, through its mirrors and periods.
-  void fold(double* row) const {
-    for (const auto& [column, low, high, periodic] : geometry_.limits) {
+  /// Brings a row into the domain, through its mirrors and periods. Returns whether it moved.
+  bool fold(double* row, bool centred = false) const {
+    bool moved = false;
+    for (const auto& [column, given_low, given_high, periodic] : geometry_.limits) {
+      const double origin = centred ? centre_[column] : 0;
+      const double low = given_low - origin, high = given_high - origin;
       double& x = row[column];
       if (x >= low && (periodic ? x < high : x <= high)) continue;
+      moved = true;
       if (periodic) {
         x = low + modulo(x - low, high - low);
       } else if (high - low == infinity) {
@@ -90,6 +95,7 @@ class Chart {
         x = std::max(low, high - std::abs(modulo(x - low, 2 * (high - low)) - (high - low)));
       }
     }
+    return moved;
   }
 
   /// The first half of the map, in place. Images are taken after it.
@@ -110,6 +116,64 @@ class Chart {
     }
   }
 
+  /// The inverse of whiten on a flat space, in place.
+  void colour(double* row) const {
+    const Index d = columns();
+    for (Index c = d - 1; c >= 0; --c) {
+      if (!geometry_.cholesky.empty())
+        row[c] = dot({&geometry_.cholesky[c * d], c + 1}, {row, c + 1});
+      row[c] *= geometry_.width(c);
+    }
+  }
+
+  /// Moves a centred row by a step in mapped coordinates, which on a sphere is a tangent as long as
+  /// the arc. It overwrites the step, and returns whether the row had to be folded.
+  bool advance(double* row, double* step) const {
+    if (!geometry_.is_sphere()) {
+      colour(step);
+      add_to(row, {step, columns()});
+      return fold(row, true);
+    }
+    const double length = std::hypot(step[0], step[1], step[2]);
+    if (length == 0) return false;
+    const double angle = length / geometry_.radius;
+    double to[3];
+    embed(row, to);
+    for (int c = 0; c < 3; ++c)
+      to[c] = to[c] / radius_ * std::cos(angle) + step[c] / length * std::sin(angle);
+    row[0] = std::atan2(to[2], std::hypot(to[0], to[1])) / degree;
+    row[1] = std::atan2(to[1], to[0]) / degree;
+    return false;
+  }
+
+  /// From a gradient in mapped coordinates to one in the caller's; on a sphere, north and east.
+  void pull_back(const double* row, const double* mapped, double* gradient) const {
+    const Index d = columns();
+    for (Index c = d - 1; c >= 0; --c) {
+      gradient[c] =
+          geometry_.is_sphere() ? dot({compass(row, c).data(), 3}, {mapped, 3}) : mapped[c];
+      if (geometry_.cholesky.empty()) continue;
+      for (Index k = c + 1; k < d; ++k) gradient[c] -= geometry_.cholesky[k * d + c] * gradient[k];
+      gradient[c] /= geometry_.cholesky[c * d + c];
+    }
+    for (Index c = 0; c < d; ++c) gradient[c] /= geometry_.width(c);
+  }
+
+  /// The unit tangent at a place on a sphere: to the north for column 0, and to the east for 1.
+  static std::array<double, 3> compass(const double* degrees, Index column) {
+    const double latitude = degrees[0] * degree;
+    const double longitude = std::remainder(degrees[1], 360) * degree;
+    if (column == 1) return {-std::sin(longitude), std::cos(longitude), 0};
+    return {-std::sin(latitude) * std::cos(longitude), -std::sin(latitude) * std::sin(longitude),
+            std::cos(latitude)};
+  }
+
+  /// Back to the caller's coordinates, in place.
+  void uncentre(double* row) const {
+    for (Index c = 0; c < columns(); ++c) row[c] += centre_[c];
+    fold(row);
+  }
+
  private:
   void embed(const double* degrees, double* mapped) const {
     const double latitude = degrees[0] * degree;
@@ -123,48 +187,6 @@ class Chart {
   Geometry geometry_;
   Array<double> centre_;
   double radius_;
-};
-
-/// The median of a few of the rows, which no far outlier can drag away from the rest. A space that
-/// does no arithmetic on coordinates needs no centre, and would only round by one.
-template <Real T>
-Array<double> centre_for(const Geometry& geometry, Rows<T> rows) {
-  Array<double> centre(rows.dimensions, 0);
-  if (geometry.widths.empty() && geometry.limits.empty()) return centre;
-  Array<double> sample(std::min(rows.count, density_tuning::centre_rows));
-  for (Index c = 0; c < rows.dimensions; ++c) {
-    for (Index i = 0; i < sample.size(); ++i) sample[i] = rows[i * rows.count / sample.size()][c];
-    std::sort(sample.begin(), sample.end());
-    centre[c] = sample[sample.size() / 2];
-  }
-  Chart(geometry, centre, 1).fold(centre.data());
-  return centre;
-}
-
-/// Rows that are inside the domain, after each half of the map.
-template <Real T>
-struct Places {
-  /// `limit` is the largest magnitude that a mapped coordinate may have.
-  Places(const Chart& chart, Points<T> centred_rows, double limit, int threads)
-      : centred(std::move(centred_rows)),
-        mapped(uninitialised<Points<T>>(centred.rows(), chart.dimensions())) {
-    parallel_ranges(size(), rows_per_copy(mapped.cols()), threads, [&](Index first, Index count) {
-      for (Index i = first; i < first + count; ++i) chart.whiten(&centred(i, 0), &mapped(i, 0));
-    });
-    Input<T>("the rows, in units of the space,", mapped, limit).all(threads);
-  }
-
-  /// From rows in the caller's coordinates.
-  static Places of(const Chart& chart, Rows<T> rows, double limit, int threads) {
-    Points<T> copy = copy_of(rows, threads);
-    for (Index i = 0; i < rows.count; ++i) chart.centre(&copy(i, 0));
-    return {chart, std::move(copy), limit, threads};
-  }
-
-  Index size() const { return centred.rows(); }
-
-  Points<T> centred;
-  Points<T> mapped;
 };
 
 }  // namespace kernalg::detail

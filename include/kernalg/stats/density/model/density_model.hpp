@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "kernalg/stats/density/model/folded_means.hpp"
+#include "kernalg/stats/density/model/slope.hpp"
 #include "kernalg/stats/density/model/sphere.hpp"
 
 namespace kernalg::detail {
@@ -16,6 +17,8 @@ struct DensityRecipe {
   Problem<T> problem;
   /// arc_problem, for the same method.
   std::function<std::optional<Problem<T>>(const TileKernel<T>&)> with_arcs;
+  /// For the gradient and modes. It refuses a kernel that has none.
+  std::function<Slope<T>()> slope;
 };
 
 /// The points of a probability density in their space, and its values in the caller's coordinates.
@@ -127,13 +130,17 @@ class DensityModel {
     return {means, chart_, images_, rows.centred, rows.mapped, leave_out};
   }
 
-  /// Means of a kernel over the points, for requests like this one.
-  std::shared_ptr<const KernelMeans<T>> means_of(Problem<T> problem, Vector<double> shares,
-                                                 Request request) const {
+  /// What to build a model for, if it is to serve requests like this one, and their images.
+  Request for_building(Request request) const {
     if (images_.any()) request.min_density *= square(density_tuning::image_floor_share);
+    return request;
+  }
+
+  std::shared_ptr<const KernelMeans<T>> means_of(Problem<T> problem, Vector<double> shares,
+                                                 const Request& request) const {
     return std::make_shared<const KernelMeans<T>>(
         std::move(problem), std::shared_ptr<const Points<T>>(points_, &points_->mapped),
-        std::move(shares), request);
+        std::move(shares), for_building(request));
   }
 
  private:

@@ -6,6 +6,7 @@
 
 #include "kernalg/stats/density/model/images.hpp"
 #include "kernalg/stats/density/model/kernel_means.hpp"
+#include "kernalg/stats/density/model/places.hpp"
 
 // A kernel's mean at a row and at all its images, as a logarithm.
 //
@@ -16,6 +17,12 @@
 // To leave a point out, its terms at its own images are subtracted. Where that would cancel, the
 // images are summed again exactly, without it.
 namespace kernalg::detail {
+
+/// How far out images matter to a row whose mean is at least exp(level). The request is the KDE's.
+inline double reach_for(const Images& images, double level, const Request& request) {
+  using namespace density_tuning;
+  return images.reach(level + std::log(request.epsilon * cut_share / sums_share));
+}
 
 /// The images of some rows.
 template <Real T>
@@ -71,7 +78,7 @@ class FoldedMeans {
         if (i == logs.size() || batch.is_full())
           add(std::exchange(batch, {}), size, levels, logs, request.branch(++batches), provenance);
         if (i == logs.size() || size != size_of(levels(i), usual, floor)) continue;
-        batch.add(chart_, images_, centred_, i, reach(levels(i), request));
+        batch.add(chart_, images_, centred_, i, reach_for(images_, levels(i), request));
       }
     }
     return logs;
@@ -86,11 +93,6 @@ class FoldedMeans {
     const double least = least_summed_density<T> * density_tuning::most_images;
     return floor > 0 || level >= std::log(least) || means_.traits().compact ? Size::Small
                                                                             : Size::Tail;
-  }
-
-  double reach(double level, const Request& request) const {
-    using namespace density_tuning;
-    return images_.reach(level + std::log(request.epsilon * cut_share / sums_share));
   }
 
   Vector<double> unfolded_logs(double floor, const Request& usual, Provenance& provenance) const {

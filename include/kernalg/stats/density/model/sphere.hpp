@@ -7,7 +7,7 @@
 #include <optional>
 
 #include "kernalg/kde/make_problem.hpp"
-#include "kernalg/stats/density/model/tuning.hpp"
+#include "kernalg/stats/density/model/panels.hpp"
 
 // A kernel of the great-circle distance, on points that are embedded in three dimensions. The arc
 // grows with the chord, so it is a decreasing kernel of the chord, which a tree can prune. The
@@ -15,33 +15,13 @@
 // bandwidth where the chord stands in for the arc.
 namespace kernalg::detail {
 
-/// Calls use(inner, outer) for panels of distance in bandwidths, from 0 to `end`. One of them ends
-/// at exactly 1, where a compact kernel has its edge.
-template <std::invocable<double, double> Use>
-void for_panels(double end, const Use& use) {
-  using namespace density_tuning;
-  double inner = 0;
-  for (double step = 0; inner < end; ++step) {
-    const double outer = std::min(end, first_panel * std::exp2(step / panels_per_octave));
-    use(inner, outer);
-    inner = outer;
-  }
-}
-
-/// The log of the kernel's integral over the sphere, by Gauss and Legendre's rule on each panel.
+/// The log of the kernel's integral over the sphere.
 KERNALG_OUT_OF_LINE inline double log_sphere_integral(const KernelTraits& kernel, double radius) {
-  constexpr double nodes[] = {0, 0.5384693101056831, 0.9061798459386640};
-  constexpr double weights[] = {64.0 / 225, 0.4786286704993665, 0.2369268850561891};
   const double angle = kernel.bandwidth / radius;
-  double sum = 0;
-  for_panels(std::numbers::pi / angle, [&](double inner, double outer) {
-    const double half = (outer - inner) / 2;
-    for (int k = 0; k < 3; ++k) {
-      for (const double r : {inner + half * (1 - nodes[k]), inner + half * (1 + nodes[k])})
-        sum += half * weights[k] * std::exp(kernel.log_term(r)) * std::sin(r * angle) / angle;
-    }
+  const double rings = radial_integral(std::numbers::pi / angle, [&](double r) {
+    return std::exp(kernel.log_term(r)) * std::sin(r * angle) / angle;
   });
-  return std::log(2 * std::numbers::pi * sum) + 2 * std::log(kernel.bandwidth);
+  return std::log(2 * std::numbers::pi * rings) + 2 * std::log(kernel.bandwidth);
 }
 
 /// A stretch at which the kernel of the chord is close enough to that of the arc, if there is one.

@@ -49,14 +49,14 @@ inline constexpr Index left_out_rows = 256;
 /// Terms that all together are this far below the largest, in logs, are lost in the rounding.
 inline constexpr double negligible_log = -40;
 
+/// An integral over distance starts with a panel of 2^-40 bandwidths, within the peak of any
+/// built-in kernel. Later panels are so narrow that five nodes integrate each to rounding.
+inline constexpr double first_panel = 0x1p-40, panels_per_octave = 16;
+
 // The sphere.
 
 /// A bandwidth of a smaller angle is lost in the rounding of the coordinates.
 inline constexpr double least_angle = 1e-12;
-/// Its integral starts with a panel of 2^-40 bandwidths, within the peak of any built-in kernel.
-inline constexpr double first_panel = 0x1p-40;
-/// Later panels are so narrow that five nodes integrate each to rounding.
-inline constexpr double panels_per_octave = 16;
 /// The chord is scaled to match the arc at 1 to this many bandwidths. No density above the usual
 /// floors comes from further out with a Gaussian.
 inline constexpr int furthest_match = 6;
