@@ -7,7 +7,6 @@
 
 #include <Eigen/Eigenvalues>
 #include <cstdio>
-#include <fstream>
 #include <iostream>
 #include <kernalg/kernalg.hpp>
 #include <string>
@@ -15,7 +14,7 @@
 
 #include "support/cases.hpp"
 #include "support/npy.hpp"
-#include "support/timing.hpp"
+#include "support/timed_output.hpp"
 
 namespace {
 
@@ -138,15 +137,6 @@ void table(const std::filesystem::path& folder, const std::string& only) {
   if (only.empty() || only == "mnist") halves(load("mnist"));
 }
 
-template <class Compute>
-void write_timed(const std::string& path, const Compute& compute) {
-  Eigen::MatrixXf values;
-  std::cout << bench::seconds([&] { values = compute(); }) << '\n';
-  std::ofstream file(path, std::ios::binary);
-  file.write(reinterpret_cast<const char*>(values.data()), values.size() * Index{sizeof(float)});
-  if (!file.flush()) throw std::runtime_error(path + ": cannot be written");
-}
-
 }  // namespace
 
 int main(int count, char** words) try {
@@ -154,11 +144,12 @@ int main(int count, char** words) try {
   if (args.size() == 4 && args[0] == "pca") {
     const bench::Points points = bench::load_npy(args[1]);
     const kernalg::Gaussian kernel{std::stod(args[2])};
-    write_timed(args[3], [&] { return kernalg::kernel_pca(points, kernel, components).scores(); });
+    bench::write_timed(args[3],
+                       [&] { return kernalg::kernel_pca(points, kernel, components).scores(); });
   } else if (args.size() == 6 && args[0] == "density") {
     const bench::Points points = bench::load_npy(args[1]);
     const bench::Points queries = bench::load_npy(args[2]);
-    write_timed(args[5], [&] {
+    bench::write_timed(args[5], [&] {
       return bench::with_kernel(args[3], std::stod(args[4]), [&](const auto& kernel) {
         return kernalg::make_kde(points, kernel).log_density(queries).values;
       });

@@ -54,6 +54,7 @@ class Chart {
   double centre(Index column) const { return centre_[column]; }
   /// Of the sphere that the points are mapped onto.
   double radius() const { return radius_; }
+  double stretch() const { return geometry_.is_sphere() ? radius_ / geometry_.radius : 1; }
 
   /// The log of the volume that a unit of mapped volume stands for.
   double log_volume() const {

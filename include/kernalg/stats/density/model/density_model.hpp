@@ -5,6 +5,7 @@
 #include <optional>
 #include <utility>
 
+#include "kernalg/stats/density/model/arcs.hpp"
 #include "kernalg/stats/density/model/folded_means.hpp"
 #include "kernalg/stats/density/model/slope.hpp"
 #include "kernalg/stats/density/model/sphere.hpp"
@@ -160,7 +161,8 @@ class DensityModel {
     std::optional<Problem<T>> exact = recipe_.problem;
     if (geometry.is_sphere()) {
       log_integral_ = log_sphere_integral(kernel.traits(), geometry.radius);
-      const TileKernel<T> arcs = along_arcs(kernel, geometry.radius, stretch.value_or(1));
+      const TileKernel<T> arcs =
+          along_arcs(kernel, geometry.radius, chart_.stretch(), exact->exact ? 0 : request.epsilon);
       exact = recipe_.with_arcs(arcs);
       if (!exact && !stretch) {
         refuse("the method", "one for the kernels that it knows",

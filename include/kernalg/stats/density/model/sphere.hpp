@@ -1,18 +1,14 @@
 #pragma once
 
-#include <array>
 #include <cmath>
-#include <memory>
 #include <numbers>
 #include <optional>
 
-#include "kernalg/kde/make_problem.hpp"
+#include "kernalg/core/request.hpp"
+#include "kernalg/kernels/traits.hpp"
 #include "kernalg/stats/density/model/panels.hpp"
 
-// A kernel of the great-circle distance, on points that are embedded in three dimensions. The arc
-// grows with the chord, so it is a decreasing kernel of the chord, which a tree can prune. The
-// points lie on a sphere that is `stretch` times as large, which is the same as to adjust the
-// bandwidth where the chord stands in for the arc.
+// How a kernel fares on a sphere: its integral, and whether it can do without arcs (arcs.hpp).
 namespace kernalg::detail {
 
 /// The log of the kernel's integral over the sphere.
@@ -48,80 +44,6 @@ KERNALG_OUT_OF_LINE inline std::optional<double> stretch_for_chords(const Kernel
     if (close) return stretch;
   }
   return std::nullopt;
-}
-
-/// Turns the tiles' squared chords into squared arcs, and hands those to the kernel's own profile.
-template <Real T>
-struct ArcProfile {
-  using Run = Eigen::Array<T, lane_step, 1, Eigen::DontAlign>;
-
-  Factor<T> flat;
-  T to_sine;    ///< Turns a squared chord into the squared sine of half its angle.
-  T to_length;  ///< Turns the square of half an angle into a squared arc.
-
-  /// Of asin(x)^2 / x^2 in x^2.
-  static constexpr auto series = [] {
-    std::array<T, density_tuning::series_terms> terms{1};
-    for (std::size_t k = 1; k < terms.size(); ++k)
-      terms[k] = terms[k - 1] * static_cast<T>(2 * k * k) / static_cast<T>((k + 1) * (2 * k + 1));
-    return terms;
-  }();
-
-  /// Angles are halved until the series serves, which few need that a tree lets through.
-  static void run(T* values, Index count, const void* form) {
-    const auto& self = *static_cast<const ArcProfile*>(form);
-    for (T* first = values; first < values + count; first += lane_step) {
-      Run sines = (Run::Map(first) * self.to_sine).min(T{1});
-      T length = self.to_length;
-      for (; sines.maxCoeff() > density_tuning::series_limit; length *= 4)
-        sines /= 2 + 2 * (1 - sines).sqrt();
-      Run sum = Run::Constant(series.back());
-      for (std::size_t k = series.size() - 1; k-- > 0;) sum = sum * sines + series[k];
-      Run::Map(first) = length * sines * sum;
-    }
-    self.flat.profile(values, count, self.flat.form.get());
-  }
-};
-
-/// The kernel of the arc, as a kernel of the chord.
-template <Real T>
-TileKernel<T> along_arcs(const TileKernel<T>& kernel, double radius, double stretch) {
-  Factor<T> factor = kernel.factors()[0];
-  const double diameter = 2 * radius * factor.unit;
-  factor.form = std::make_shared<const ArcProfile<T>>(
-      ArcProfile<T>{factor, 1 / square(stretch * diameter), square(diameter)});
-  factor.profile = ArcProfile<T>::run;
-  factor.slope = infinity;
-  const std::shared_ptr<const KernelTraits> flat = factor.traits;
-  KernelTraits traits{
-      .decreasing = flat->decreasing, .compact = flat->compact, .bandwidth = flat->bandwidth};
-  traits.log_term = [flat, stretch, half_angle = flat->bandwidth / radius / 2](double r) {
-    return flat->log_term(std::asin(std::min(1.0, r * half_angle / stretch)) / half_angle);
-  };
-  factor.traits = std::make_shared<const KernelTraits>(std::move(traits));
-  return TileKernel<T>(std::move(factor));
-}
-
-/// What a method is told of such a kernel: a function of the distance, and no more.
-template <Real T>
-struct ArcKernel {
-  TileKernel<T> tiled;
-
-  double operator()(double chord) const { return tiled.factors()[0].at(chord); }
-};
-
-/// A method with a kernel of the arc; or nothing, if it serves only kernels that it knows.
-template <Real T, class MethodChoice>
-std::optional<Problem<T>> arc_problem(const TileKernel<T>& arcs, const MethodChoice& method) {
-  return with_chosen(method, [&]<class M>(const M& chosen) -> std::optional<Problem<T>> {
-    if constexpr (!Method<M, ArcKernel<T>, T>) {
-      return std::nullopt;
-    } else if constexpr (IsBuiltIn<M>) {
-      return bind_built_in<T, typename CompiledAs<M>::type>({arcs}, chosen);
-    } else {
-      return bind_method<T>(arcs, ArcKernel<T>{arcs}, chosen);
-    }
-  });
 }
 
 }  // namespace kernalg::detail

@@ -63,5 +63,9 @@ inline constexpr int furthest_match = 6;
 /// The series for the arc is good to rounding up to this squared sine of the half angle.
 inline constexpr double series_limit = 0.02;
 inline constexpr int series_terms = 8;
+/// A shorter series, at half the cost, serves a tile whose squared arcs it gives within this share
+/// of epsilon. A Gaussian's error is at most 750 times that, before it underflows.
+inline constexpr int short_terms = 4;
+inline constexpr double arc_share = 1e-6;
 
 }  // namespace kernalg::detail::density_tuning

@@ -27,7 +27,10 @@ class DirectPulls {
         slope_(slope),
         d_(chart_.dimensions()),
         flat_(slope.flat && !chart_.geometry().is_sphere()),
-        tree_(slope.problem.kernel, rows_of(model.points()->mapped), request),
+        tree_(chart_.geometry().is_sphere()
+                  ? along_arcs(slope.problem.kernel, chart_.geometry().radius, chart_.stretch())
+                  : slope.problem.kernel,
+              rows_of(model.points()->mapped), request),
         shares_(tree_.merged(model.means().shares())) {
     if (flat_) sum_nodes();
   }
@@ -52,9 +55,7 @@ class DirectPulls {
     double r = 1;
     while (r < infinity && log_pull_bound(slope, r) > log_allowed)
       r *= density_tuning::reach_growth;
-    const double stretch =
-        chart_.geometry().is_sphere() ? chart_.radius() / chart_.geometry().radius : 1;
-    return square(r * slope.bandwidth * stretch);  // No chord is longer than its arc.
+    return square(r * slope.bandwidth * chart_.stretch());  // No chord is longer than its arc.
   }
 
   /// Each node's weight, and its pull on its own low corner.
@@ -91,7 +92,7 @@ class DirectPulls {
       return terms + visit(node.left + 1, row, reach, pull);
     }
     if (!flat_) {
-      for (Index j = node.begin; j < node.end; ++j) add_term(j, row, reach, pull);
+      add_leaf(node, row, pull);
     } else {
       (this->*(d_ == 2   ? &DirectPulls::add_flat<2>
                : d_ == 3 ? &DirectPulls::add_flat<3>
@@ -120,23 +121,33 @@ class DirectPulls {
     for (Index c = 0; Fixed > 0 && c <= Fixed; ++c) pull[c] += registers[c];
   }
 
-  void add_term(Index j, const T* row, double reach, T* pull) const {
-    const T* const point = tree_.points().data() + j * d_;
-    double squared = 0;
-    for (Index c = 0; c < d_; ++c) squared += square(point[c] - row[c]);
-    if (squared >= reach) return;
-    double distance = std::sqrt(squared), inward = 0, length = 1;
-    if (const double radius = chart_.geometry().radius; radius > 0 && squared > 0) {
-      const double sine = std::min(1.0, distance / (2 * chart_.radius()));  // Of half the angle.
-      const double tangent = distance * std::sqrt(1 - square(sine));
-      distance = 2 * radius * std::asin(sine);
-      inward = 2 * square(sine);
-      length = tangent > 0 ? distance / tangent : 0;
+  /// The kernel's values come from its tiles' own routine, a leaf at a time.
+  void add_leaf(Node leaf, const T* row, T* pull) const {
+    constexpr Index width = round_up(tree_tuning::leaf_size, lane_step);
+    const Factor<T>& factor = tree_.kernel().factors()[0];
+    const T* const points = tree_.points().data() + leaf.begin * d_;
+    T squares[width] = {}, terms[width] = {};
+    for (Index c = 0; c < d_; ++c) {
+      for (Index j = 0; j < leaf.size(); ++j) squares[j] += square(points[j * d_ + c] - row[c]);
     }
-    const KernelTraits& slope = slope_.traits();
-    const double term = shares_(j) * std::exp(slope.log_value(distance / slope.bandwidth));
-    for (Index c = 0; c < d_; ++c) pull[c] += term * length * (point[c] - row[c] + inward * row[c]);
-    pull[d_] += term;
+    for (Index j = 0; j < width; ++j) terms[j] = squares[j] * factor.unit * factor.unit;
+    factor.apply(terms, 1, leaf.size(), width);
+    for (Index j = 0; j < leaf.size(); ++j) terms[j] *= shares_(leaf.begin + j);
+    pull[d_] += sum_of({terms, leaf.size()});
+    double outward = 0;  // A chord leans inward from its tangent, and this takes that back.
+    if (chart_.geometry().is_sphere()) {
+      const double to_sine = 1 / square(2 * chart_.radius());
+      const double unstretch = 1 / chart_.stretch();
+      for (Index j = 0; j < leaf.size(); ++j) {
+        terms[j] *= unstretch * angle_over_sine(squares[j] * to_sine);
+        outward += 2 * terms[j] * squares[j] * to_sine;
+      }
+    }
+    for (Index c = 0; c < d_; ++c) {
+      double sum = outward * row[c];
+      for (Index j = 0; j < leaf.size(); ++j) sum += terms[j] * (points[j * d_ + c] - row[c]);
+      pull[c] += sum;
+    }
   }
 
   const Chart& chart_;

@@ -119,7 +119,8 @@ class MeanShift {
       if (plain_ && (nearest[seed] >= 1 || chart_.geometry().is_sphere())) continue;
       if (plain_) {
         const T* const point = &mapped(seeds[seed], 0);
-        for (Index c = 0; c < d; ++c) step_[c] = std::rint(point[c] / bandwidth_) * bandwidth_ - point[c];
+        for (Index c = 0; c < d; ++c)
+          step_[c] = std::rint(point[c] / bandwidth_) * bandwidth_ - point[c];
       } else {
         random_step(chart_, &rows_(seed, 0), Metric::Euclidean,
                     density_tuning::seed_jitter * bandwidth_, random, step_.data());

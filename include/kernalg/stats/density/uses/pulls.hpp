@@ -89,6 +89,27 @@ class Pulls {
     return with_accuracy(request, tightening_ * request.epsilon, request.delta / real(d_ + 1));
   }
 
+  /// Fast sums plan and blur anew for each batch and each product, which a few scattered rows, such
+  /// as the last seeds of a mean shift, do not repay.
+  bool is_small(Index rows, const Request& request) {
+    const Index n = weights_.rows();
+    if (distinct_.empty()) {
+      Indices places = first_copies(rows_of(model_.points()->mapped), request.threads);
+      for (Index j = 0; j < n; ++j) {
+        if (places[j] == j) distinct_.push_back(j);
+        places[j] = places[j] == j ? distinct_.size() - 1 : places[places[j]];
+      }
+      merged_ = filled(distinct_.size(), d_ + 1, 0);
+      for (Index c = 0; c <= d_; ++c) {
+        for (Index j = 0; j < n; ++j) merged_(places[j], c) += weights_(j, c);
+      }
+    }
+    const TileKernel<T>& kernel = slope_.problem.kernel;
+    return CostModel(kernel).block(rows, distinct_.size()) *
+               (1 + near_field_tuning::vector_cost * real(d_)) <
+           real(d_ + 1) * fast_sum_cost(kernel, rows, n, request.epsilon).best;
+  }
+
   /// One exact pass takes all the weights. Otherwise each keeps a model, and with it its grid.
   Matrix<double> products(const Points<T>& rows, const Request& request, Provenance& provenance) {
     const PointsView<T> queries = view(rows);
@@ -97,6 +118,11 @@ class Pulls {
         provenance.absorb("exact", Guarantee::Exact);
         return std::move(*exact);
       }
+    }
+    if (slope_.problem.fast_sums && slope_.problem.automatic && is_small(rows.rows(), request)) {
+      provenance.absorb("exact", Guarantee::Exact);
+      return cross_sums(slope_.problem.kernel, rows_of(rows),
+                        rows_of(model_.points()->mapped, distinct_), merged_, request);
     }
     Matrix<double> sums = filled(rows.rows(), d_ + 1, 0);
     for (Index c = 0; c <= d_; ++c) {
@@ -115,6 +141,8 @@ class Pulls {
   Array<Range> box_;
   double tightening_ = 1;
   Matrix<double> weights_;
+  Indices distinct_;       // The first copy of each point.
+  Matrix<double> merged_;  // The weights of all its copies.
   Request built_;
   std::shared_ptr<const KernelMeans<T>> mass_;  // Null if all sums are direct.
   Array<std::shared_ptr<const KernelMeans<T>>> means_;
