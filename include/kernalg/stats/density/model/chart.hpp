@@ -11,7 +11,7 @@
 
 namespace kernalg::detail {
 
-inline constexpr double degree = std::numbers::pi / 180;
+inline constexpr double radians_per_degree = std::numbers::pi / 180;
 
 /// In [0, period).
 inline double modulo(double x, double period) {
@@ -142,8 +142,8 @@ class Chart {
     embed(row, to);
     for (int c = 0; c < 3; ++c)
       to[c] = to[c] / radius_ * std::cos(angle) + step[c] / length * std::sin(angle);
-    row[0] = std::atan2(to[2], std::hypot(to[0], to[1])) / degree;
-    row[1] = std::atan2(to[1], to[0]) / degree;
+    row[0] = std::atan2(to[2], std::hypot(to[0], to[1])) / radians_per_degree;
+    row[1] = std::atan2(to[1], to[0]) / radians_per_degree;
     return false;
   }
 
@@ -162,8 +162,8 @@ class Chart {
 
   /// The unit tangent at a place on a sphere: to the north for column 0, and to the east for 1.
   static std::array<double, 3> compass(const double* degrees, Index column) {
-    const double latitude = degrees[0] * degree;
-    const double longitude = std::remainder(degrees[1], 360) * degree;
+    const double latitude = degrees[0] * radians_per_degree;
+    const double longitude = std::remainder(degrees[1], 360) * radians_per_degree;
     if (column == 1) return {-std::sin(longitude), std::cos(longitude), 0};
     return {-std::sin(latitude) * std::cos(longitude), -std::sin(latitude) * std::sin(longitude),
             std::cos(latitude)};
@@ -177,8 +177,8 @@ class Chart {
 
  private:
   void embed(const double* degrees, double* mapped) const {
-    const double latitude = degrees[0] * degree;
-    const double longitude = std::remainder(degrees[1], 360) * degree;
+    const double latitude = degrees[0] * radians_per_degree;
+    const double longitude = std::remainder(degrees[1], 360) * radians_per_degree;
     const double ring = radius_ * std::cos(latitude);
     mapped[0] = ring * std::cos(longitude);
     mapped[1] = ring * std::sin(longitude);

@@ -107,6 +107,8 @@ class KernelMeans {
     Vector<double> logs = filled(rows.count, -infinity);
     if (range_of(shares_).low > unseen_share<T>(traits(), request.epsilon)) return logs;
     const Index n = shares_.size();
+    KernelTraits uncut = traits();  // Or the near points' shares would be judged among themselves.
+    uncut.compact = false;
     parallel_for(rows.count, request.threads, [&](Index i) {
       const Index owner = owners != nullptr ? owners[i] : -1;
       const Vector<double> distances =
@@ -120,7 +122,7 @@ class KernelMeans {
       }
       request.count(n - near.size());
       const Vector<double> weights = entries_of(shares_, near);
-      logs(i) = std::log(sum_of(weights)) + log_densities<T>(traits(), rows.slice(i, 1),
+      logs(i) = std::log(sum_of(weights)) + log_densities<T>(uncut, rows.slice(i, 1),
                                                              {rows_of(*points_, near), &weights},
                                                              on_one_thread(request))(0);
     });
