@@ -149,7 +149,9 @@ class MeanShift {
       last_shifts_[seed * d + c] = step_[c];
       step_[c] *= factor * bandwidth_;
     }
-    memory.factor = chart_.advance(&rows_(seed, 0), step_.data()) ? 0 : factor;
+    const bool folded = chart_.advance(&rows_(seed, 0), step_.data());
+    if (folded) memory.limit *= step_cut;  // Or a seed could bounce off a mirror for ever.
+    memory.factor = folded ? 0 : factor;
     return true;
   }
 
