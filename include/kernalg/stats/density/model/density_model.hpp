@@ -19,7 +19,7 @@ struct DensityRecipe {
   /// arc_problem, for the same method.
   std::function<std::optional<Problem<T>>(const TileKernel<T>&)> with_arcs;
   /// For the gradient and modes. It refuses a kernel that has none.
-  std::function<Slope<T>()> slope;
+  std::function<Slope<T>()> slope = {};
 };
 
 /// The points of a probability density in their space, and its values in the caller's coordinates.
