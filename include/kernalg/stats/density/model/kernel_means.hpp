@@ -6,6 +6,7 @@
 #include <optional>
 #include <utility>
 
+#include "kernalg/kde/automatic.hpp"
 #include "kernalg/kde/log_densities.hpp"
 #include "kernalg/kde/make_problem.hpp"
 #include "kernalg/stats/density/model/tuning.hpp"
