@@ -63,6 +63,40 @@ std::string check_sphere(const K& unit, double degrees, double epsilon, Index n 
   return found.method;
 }
 
+/// A user's method with no optional member: it takes no weights, and lends no points.
+struct Plain {
+  template <class K>
+  struct Model {
+    MatrixXd points;
+    K kernel;
+
+    Densities query(const PointsView<double>& queries, const Request& /*request*/) const {
+      Vector<double> means = Vector<double>::Zero(queries.rows());
+      for (Index i = 0; i < queries.rows(); ++i) {
+        for (Index j = 0; j < points.rows(); ++j)
+          means(i) += kernel((queries.row(i) - points.row(j)).norm()) / double(points.rows());
+      }
+      return {means, "plain", Guarantee::Deterministic};
+    }
+  };
+
+  template <DistanceKernel K>
+  Model<K> build(const PointsView<double>& points, const K& kernel,
+                 const Request& /*request*/) const {
+    return {points, kernel};
+  }
+};
+
+TEST_CASE("A user's method serves the sphere") {
+  const MatrixXd points = places(30, 40, 1), queries = places(10, 170, 2);
+  const auto own =
+      make_density(points, Gaussian{0.1}, Space::sphere(1), {.epsilon = 1e-6}, Plain{});
+  const auto exact = make_density(points, Gaussian{0.1}, Space::sphere(1), {}, Exact{});
+  CHECK(own.at(queries).method == "plain");
+  CHECK((own.log_at(queries).values - exact.log_at(queries).values).norm() < 1e-6);
+  CHECK((own.log_leave_one_out().values - exact.log_leave_one_out().values).norm() < 1e-6);
+}
+
 TEST_CASE("Densities on a sphere agree with a brute force") {
   for (const double degrees : {0.5, 20.0, 300.0}) {
     for (const double epsilon : {1e-2, 1e-8}) {
