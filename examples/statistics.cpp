@@ -40,6 +40,17 @@ bool densities(const Eigen::MatrixXf& points) {
   return std::abs(logs.values(0) - at_centre) < 0.2F && std::isfinite(logs.values(1));
 }
 
+bool density_rules(const Eigen::MatrixXf& points) {
+  const double line = kernalg::sheather_jones_bandwidth(points.col(0));
+  const auto shape = kernalg::Space::from_covariance(kernalg::covariance(points));
+  const double factor = kernalg::scott_factor(points);  // With `shape`, this is SciPy's default.
+  const double likeliest = kernalg::likelihood_bandwidth(points, kernalg::Gaussian{1}, shape).value;
+
+  std::cout << "Sheather-Jones " << line << ", Scott's factor " << factor << ", likeliest factor "
+            << likeliest << '\n';
+  return std::abs(likeliest / factor - 1) < 0.5;
+}
+
 bool two_samples(const Eigen::MatrixXf& x) {
   const Eigen::MatrixXf y = 1.2F * normal_points(30'000, 2, 2);
   const kernalg::Gaussian kernel{1};
@@ -72,5 +83,7 @@ bool dependence(const Eigen::MatrixXf& x) {
 
 int main() {
   const Eigen::MatrixXf points = normal_points(50'000, 2, 1);
-  return densities(points) && two_samples(points) && dependence(points) ? 0 : 1;
+  return densities(points) && density_rules(points) && two_samples(points) && dependence(points)
+             ? 0
+             : 1;
 }

@@ -55,6 +55,11 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
   declare struct WeightedPoints<T>;                                                                \
   declare double median_bandwidth(const WeightedPoints<T>&, Metric, std::uint64_t);                \
   declare double scott_bandwidth(const WeightedPoints<T>&);                                        \
+  declare double silverman_bandwidth(const WeightedPoints<T>&);                                    \
+  declare double sheather_jones_bandwidth(const WeightedPoints<T>&);                               \
+  declare Matrix<double> covariance(const Input<T>&, const Vector<double>&);                       \
+  declare BandwidthEstimate maximise_likelihood(const RecipeAt<double>&, const WeightedPoints<T>&, \
+                                                const Space&, const Options&);                     \
   declare BandwidthEstimate reach_density(const ProblemAt<T>&, const WeightedPoints<T>&, double,   \
                                           double, const Options&);                                 \
   declare Matrix<double> pca_coordinates(const Spectrum<T>&, Span, Rows<T>, Rows<T>,               \

@@ -146,8 +146,7 @@ template <class Derived, class Weights>
 double median_bandwidth(const Eigen::DenseBase<Derived>& points,
                         const Eigen::DenseBase<Weights>& weights, Metric metric = Metric::Euclidean,
                         std::uint64_t seed = 0) {
-  const Vector<double> checked = detail::checked_weights("weights", weights, points.rows());
-  return detail::median_bandwidth(detail::weighted_points(points, checked), metric, seed);
+  return detail::median_bandwidth(detail::checked_weighted_points(points, weights), metric, seed);
 }
 
 }  // namespace kernalg

@@ -17,8 +17,8 @@ double spread_about_mean(const WeightedPoints<T>& points) {
   const Index step = rows_per_copy(points.input.cols());
   // Offsets from the heaviest row stay accurate however far away a light one is.
   const Span weights = points.weights;
-  const Index heaviest = std::max_element(weights.begin(), weights.end()) - weights.begin();
-  const Points<double> origin = points.input.gather(Indices(1, heaviest)).template cast<double>();
+  const Points<double> origin =
+      points.input.gather(Indices(1, heaviest_row(points))).template cast<double>();
   const auto offsets = [&](Index first) -> Points<double> {
     const Points<T> rows = points.input.gather(listed_rows(first, std::min(step, n - first)));
     return rows.template cast<double>().rowwise() - origin.row(0);
@@ -43,18 +43,15 @@ double spread_about_mean(const WeightedPoints<T>& points) {
 }
 
 template <Real T>
+double scott_factor(const WeightedPoints<T>& points) {
+  return std::pow(points.effective_size(), -1 / (real(points.input.cols()) + 4));
+}
+
+template <Real T>
 double scott_bandwidth(const WeightedPoints<T>& points) {
-  // The unbiased variance divides by total - (sum of w^2) / total. As a sum over pairs, that does
-  // not cancel when one weight dominates.
-  double pairs = 0;
-  double total = 0;
-  for (const double weight : Span(points.weights))
-    pairs += weight * std::exchange(total, total + weight);
-  const double divisor = points.has_weights() ? 2 * pairs / total : real(points.input.rows() - 1);
-  const double d = real(points.input.cols());
-  const double deviation = spread_about_mean(points) / std::sqrt(divisor * d);
-  return checked_positive("Scott's bandwidth",
-                          deviation * std::pow(points.effective_size(), -1 / (d + 4)));
+  const double deviation =
+      spread_about_mean(points) / std::sqrt(variance_divisor(points) * real(points.input.cols()));
+  return checked_positive("Scott's bandwidth", deviation * scott_factor(points));
 }
 
 }  // namespace detail
@@ -71,8 +68,21 @@ double scott_bandwidth(const Eigen::DenseBase<Derived>& points) {
 template <class Derived, class Weights>
 double scott_bandwidth(const Eigen::DenseBase<Derived>& points,
                        const Eigen::DenseBase<Weights>& weights) {
-  const Vector<double> checked = detail::checked_weights("weights", weights, points.rows());
-  return detail::scott_bandwidth(detail::weighted_points(points, checked));
+  return detail::scott_bandwidth(detail::checked_weighted_points(points, weights));
+}
+
+/// SciPy's factor for Scott's rule, n^(-1 / (d + 4)). It is the bandwidth of a Gaussian in
+/// Space::from_covariance(covariance(points)).
+template <class Derived>
+double scott_factor(const Eigen::DenseBase<Derived>& points) {
+  return detail::scott_factor(detail::weighted_points(points));
+}
+
+/// The same with non-negative weights: n is the effective sample size.
+template <class Derived, class Weights>
+double scott_factor(const Eigen::DenseBase<Derived>& points,
+                    const Eigen::DenseBase<Weights>& weights) {
+  return detail::scott_factor(detail::checked_weighted_points(points, weights));
 }
 
 }  // namespace kernalg

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "kernalg/core/input/row_lists.hpp"
 #include "kernalg/core/random/weighted_draw.hpp"
@@ -45,12 +46,41 @@ struct WeightedPoints {
   Vector<double> weights;  ///< The largest is 1. Empty if they are all equal.
 };
 
-/// `weights` are checked, or empty. `limit` is the largest magnitude that a coordinate may have.
+template <Real T>
+Index heaviest_row(const WeightedPoints<T>& points) {
+  const Span weights = points.weights;
+  return std::max_element(weights.begin(), weights.end()) - weights.begin();
+}
+
+/// The unbiased variance divides by total - (sum of w^2) / total. As a sum over pairs, that does
+/// not cancel when one weight dominates.
+template <Real T>
+double variance_divisor(const WeightedPoints<T>& points) {
+  double pairs = 0;
+  double total = 0;
+  for (const double weight : Span(points.weights))
+    pairs += weight * std::exchange(total, total + weight);
+  return points.has_weights() ? 2 * pairs / total : real(points.input.rows() - 1);
+}
+
+/// `limit` is the largest magnitude that a coordinate may have.
+template <class Derived, class T = typename Derived::Scalar>
+Input<T> rule_input(const Eigen::DenseBase<Derived>& points, double limit = infinity) {
+  static_assert(Real<T>, "kernalg: points must be float or double");
+  return Input<T>("points", points, limit);
+}
+
+/// `weights` are checked, or empty.
 template <class Derived, class T = typename Derived::Scalar>
 WeightedPoints<T> weighted_points(const Eigen::DenseBase<Derived>& points,
                                   const Vector<double>& weights = {}, double limit = infinity) {
-  static_assert(Real<T>, "kernalg: points must be float or double");
-  return {Input<T>("points", points, limit), weights};
+  return {rule_input(points, limit), weights};
+}
+
+template <class Derived, class Weights>
+auto checked_weighted_points(const Eigen::DenseBase<Derived>& points,
+                             const Eigen::DenseBase<Weights>& weights) {
+  return weighted_points(points, checked_weights("weights", weights, points.rows()));
 }
 
 }  // namespace kernalg::detail
