@@ -15,10 +15,11 @@ add_executable(kernalg_cli
   arguments.cpp
   main.cpp
   output/output_file.cpp
+  output/plot/plot.cpp
   output/signals.cpp)
 set_target_properties(kernalg_cli PROPERTIES OUTPUT_NAME kernalg)
 target_link_libraries(kernalg_cli
-  PRIVATE kernalg::compiled kernalg_cli_input CLI11::CLI11 Threads::Threads)
+  PRIVATE kernalg::compiled kernalg_cli_input CLI11::CLI11 Threads::Threads ZLIB::ZLIB)
 kernalg_warnings(kernalg_cli)
 
 # Parsing the arguments takes no time; optimising CLI11 would.

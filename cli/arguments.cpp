@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "command_options.hpp"
@@ -21,8 +22,9 @@ struct CommandHelp {
 
 constexpr CommandHelp kCommands[] = {
     {Command::sum, "sum", "The sum of all entries of the kernel matrix"},
-    {Command::eigen, "eigen", "The top eigenvalue and its vector"},
-    {Command::kde, "kde", "The kernel density at each query"},
+    {Command::eigen, "eigen", "The top eigenvalues and their vectors"},
+    {Command::kde, "kde", "The mean of the kernel at each query"},
+    {Command::density, "density", "The probability density, as numbers or a picture"},
     {Command::multiply, "multiply", "The kernel matrix times vectors"},
     {Command::align, "align", "The alignment of two kernel matrices"},
     {Command::pca, "pca", "Kernel principal components"},
@@ -35,10 +37,31 @@ bool given(const CLI::App& command, const std::string& flag) {
   return option != nullptr && option->count() > 0;
 }
 
+void require(bool holds, const std::string& message) {
+  if (!holds) throw UsageError(message);
+}
+
+void convert_gamma(KernelChoice& kernel) {
+  if (!kernel.gamma) return;
+  require(kernel.name == "gaussian" || kernel.name == "laplacian",
+          "only the gaussian and laplacian kernels have a gamma; give a bandwidth");
+  kernel.bandwidth = {.value = kernel.name == "gaussian" ? std::sqrt(0.5) / std::sqrt(*kernel.gamma)
+                                                         : 1 / *kernel.gamma};
+}
+
+void settle_density_defaults(const CLI::App& command, Arguments& arguments) {
+  arguments.density.draws = lower_case(arguments.output).ends_with(".svg");
+  if (given(command, "--bandwidth")) return;
+  arguments.kernel_x.bandwidth = {arguments.density.covariance ? Bandwidth::Rule::scott
+                                                               : Bandwidth::Rule::automatic};
+}
+
 /// Whatever was not said of the second input is as for the first.
 void inherit_defaults(const CLI::App& command, Arguments& arguments) {
   if (!given(command, "--kernel-y")) arguments.kernel_y.name = arguments.kernel_x.name;
+  convert_gamma(arguments.kernel_x);
   if (!given(command, "--bandwidth-y")) arguments.kernel_y.bandwidth = arguments.kernel_x.bandwidth;
+  convert_gamma(arguments.kernel_y);
   if (parameter_name(arguments.kernel_y.name) == parameter_name(arguments.kernel_x.name)) {
     const auto& parameters = arguments.kernel_x.parameters;
     arguments.kernel_y.parameters.insert(parameters.begin(), parameters.end());
@@ -78,12 +101,32 @@ void check_parameters(const KernelChoice& kernel) {
   }
 }
 
+void check_one_bandwidth(const Bandwidth& bandwidth) {
+  require(bandwidth.each.empty(),
+          "only density takes a bandwidth for each column; here, see --scale");
+  require(bandwidth.rule != Bandwidth::Rule::automatic,
+          "only density has an automatic bandwidth; here, the default is median");
+}
+
+void check_density(const CLI::App& command, const Arguments& arguments) {
+  using Rule = Bandwidth::Rule;
+  const DensityChoices& density = arguments.density;
+  const Bandwidth& bandwidth = arguments.kernel_x.bandwidth;
+  const bool suits_any_shape = bandwidth.rule == Rule::likelihood ||
+                               bandwidth.rule == Rule::automatic ||
+                               (bandwidth.rule == Rule::given && bandwidth.each.empty());
+  require(!density.sphere || suits_any_shape,
+          "with --sphere, --bandwidth must be one number of km, likelihood or automatic");
+  require(!density.covariance || suits_any_shape || bandwidth.rule == Rule::scott ||
+              bandwidth.rule == Rule::silverman,
+          "with --covariance, --bandwidth must be one factor, scott, silverman or likelihood");
+  require(!density.draws || !(given(command, "--queries") || arguments.leave_one_out),
+          "a picture shows a grid, so it can't be used with --queries or --leave-one-out");
+  require(density.range.empty() || density.on_grid(), "--range needs --grid or a picture");
+  require(arguments.precision != Precision::float32, "density always computes in double");
+}
+
 void check_combinations(const CLI::App& command, const Arguments& arguments) {
-  const auto require = [](bool holds, const std::string& message) {
-    if (!holds) throw UsageError(message);
-  };
-  require(given(command, "--bandwidth"),
-          "--bandwidth is required: a number, median, scott or density=D");
   require(arguments.command != Command::mmd || given(command, "FILE_Y"), "mmd needs two files");
   require(!arguments.paired() || given(command, "FILE_Y") || given(command, "--array-y") ||
               (given(command, "--columns") && given(command, "--columns-y")),
@@ -92,11 +135,27 @@ void check_combinations(const CLI::App& command, const Arguments& arguments) {
   require(std::ranges::count(arguments.input_paths(), "-") <= 1,
           "standard input can be read only once; give the other input as a file");
   for (const auto& [one, other] : {std::pair{"--leave-one-out", "--queries"},
-                                   {"--leave-one-out", "--log"},
+                                   {"--leave-one-out", "--grid"},
+                                   {"--grid", "--queries"},
+                                   {"--sphere", "--bounds"},
+                                   {"--sphere", "--periodic"},
+                                   {"--sphere", "--covariance"},
+                                   {"--sphere", "--scale"},
+                                   {"--gamma", "--bandwidth"},
+                                   {"--gamma-y", "--bandwidth-y"},
+                                   {"--certify", "--components"},
                                    {"--log", "--min-density"},
                                    {"--header", "--no-header"}}) {
     require(!given(command, one) || !given(command, other),
             std::string(one) + " can't be used with " + other);
+  }
+  if (arguments.command == Command::density) {
+    check_density(command, arguments);
+  } else {
+    require(!arguments.leave_one_out || !arguments.log_density,
+            "--leave-one-out can't be used with --log, except in density");
+    check_one_bandwidth(arguments.kernel_x.bandwidth);
+    check_one_bandwidth(arguments.kernel_y.bandwidth);
   }
   check_parameters(arguments.kernel_x);
   check_parameters(arguments.kernel_y);
@@ -121,7 +180,7 @@ ParsedCommandLine parse_command_line(int argc, const char* const* argv) {
   Arguments arguments;
   CLI::App app("Sums, densities, products and eigenvectors of kernel matrices.", "kernalg");
   app.set_version_flag("--version", "kernalg " KERNALG_VERSION);
-  app.footer("Example: kernalg sum points.csv --kernel laplacian --bandwidth median");
+  app.footer("Example: kernalg density points.csv --output plot.svg");
   app.require_subcommand(0, 1);
   std::vector<std::string_view> names;
   for (const CommandHelp& help : kCommands) {
@@ -145,6 +204,8 @@ ParsedCommandLine parse_command_line(int argc, const char* const* argv) {
     throw UsageError(error.what() + suggest_flag(*app.get_subcommands().front()) + "; see --help");
   }
   if (app.get_subcommands().empty()) throw UsageError("no command; " + choose);
+  if (arguments.command == Command::density)
+    settle_density_defaults(*app.get_subcommands().front(), arguments);
   inherit_defaults(*app.get_subcommands().front(), arguments);
   check_combinations(*app.get_subcommands().front(), arguments);
   return {arguments, ""};

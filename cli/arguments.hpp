@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
 #include <map>
 #include <optional>
 #include <stdexcept>
@@ -15,21 +16,57 @@
 
 namespace cli {
 
-enum class Command { sum, eigen, kde, multiply, align, pca, mmd, hsic };
+enum class Command { sum, eigen, kde, density, multiply, align, pca, mmd, hsic };
 
 // The names are in the order of the enumeration.
 enum class Precision { automatic, float32, float64 };
 inline constexpr std::array<std::string_view, 3> kPrecisionNames = {"automatic", "float", "double"};
 
 struct Bandwidth {
-  enum class Rule { given, median, scott, density };
+  enum class Rule {
+    median,
+    scott,
+    silverman,
+    sheather_jones,
+    likelihood,
+    automatic,
+    density,
+    given
+  };
   Rule rule = Rule::given;
-  double value = 0;  ///< The bandwidth itself, or the density to aim for.
+  double value = 0;               ///< The bandwidth itself, or the density to aim for.
+  std::vector<double> each = {};  ///< In place of `value`, a bandwidth for each of several columns.
+};
+
+// The rules that take no number, in the order of the enumeration.
+inline constexpr std::array<std::string_view, 6> kRuleNames = {
+    "median", "scott", "silverman", "sheather-jones", "likelihood", "automatic"};
+
+/// An end that is open is infinite.
+struct Interval {
+  double low = -std::numeric_limits<double>::infinity();
+  double high = std::numeric_limits<double>::infinity();
+
+  bool operator==(const Interval&) const = default;
+};
+
+/// What only `density` takes. A list is empty, or has one item for all the columns or one for each.
+struct DensityChoices {
+  std::vector<Interval> bounds;
+  std::vector<Interval> periods;
+  std::vector<Interval> range;  ///< Of the grid.
+  std::vector<std::int64_t> grid;
+  bool sphere = false;
+  bool covariance = false;
+  bool draws = false;  ///< Whether the output is a picture.
+
+  bool on_grid() const { return draws || !grid.empty(); }
 };
 
 struct KernelChoice {
   std::string name = "gaussian";
-  Bandwidth bandwidth;
+  Bandwidth bandwidth{Bandwidth::Rule::median};
+  std::optional<double> gamma;                    ///< The bandwidth, as scikit-learn gives it.
   std::map<std::string_view, double> parameters;  ///< Those given, by the library's names.
 };
 
@@ -70,7 +107,8 @@ struct Arguments {
   bool one_sided = false;
   bool certify = false;
   bool centred = false;
-  int components = 2;
+  std::optional<int> components;
+  DensityChoices density;
 
   std::string output;
   bool json = false;
@@ -84,7 +122,7 @@ struct Arguments {
   /// Whether the result is what is left when large sums cancel.
   bool is_difference() const {
     return command == Command::pca || command == Command::mmd || command == Command::hsic ||
-           centred;
+           centred || components > 1;
   }
 
   /// Whether the command reads only a sample of the rows.

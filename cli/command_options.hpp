@@ -28,6 +28,7 @@ class CommandOptions {
         "Points, one per row: delimited text, .npy or .npz, plain or gzipped; - is stdin",
         [&](Text text) { arguments.x.path = parse_text(text); })
         ->required();
+    is_density_ = command == Command::density;
     add_kernel("", arguments.kernel_x);
     add_own(command);
     add_accuracy();
@@ -91,6 +92,15 @@ class CommandOptions {
       add_file("--queries", "Where to evaluate (default: at the points)", "--query-columns",
                "--query-array", to.y);
     };
+    const auto add_components = [&](const std::string& help) {
+      add("-k,--components", "K", help, [&](Text text) { to.components = parse_count(text, 1); });
+    };
+    const auto add_density_forms = [&] {
+      add_flag("--leave-one-out", "At each point, the density of the others",
+               [&] { to.leave_one_out = true; });
+      add_flag("--log", "The log of the normalised probability density, in the file's units",
+               [&] { to.log_density = true; });
+    };
     switch (command) {
       case Command::sum:
         add_weights();
@@ -98,25 +108,29 @@ class CommandOptions {
       case Command::eigen:
         add_flag("--certify", "Prove the lower and upper bounds, and bring them close",
                  [&] { to.certify = true; });
+        add_components("The K largest eigenvalues, and their vectors");
         break;
       case Command::kde:
         add_queries();
         add_weights();
         add("--min-density", "D", "Below D, the error allowed stays at epsilon * D (default: 1/n)",
             [&](Text text) { to.min_density = parse_positive(text); });
-        add_flag("--leave-one-out", "At each point, the density of the others",
-                 [&] { to.leave_one_out = true; });
-        add_flag("--log", "The log of the normalised probability density, in the file's units",
-                 [&] { to.log_density = true; });
+        add_density_forms();
+        break;
+      case Command::density:
+        add_queries();
+        add_weights();
+        add_density_forms();
+        add_density(to.density);
         break;
       case Command::multiply:
+        add_queries();
         add_file("--vector", "A row for each point, a column for each vector (default: all ones)",
                  "--vector-columns", "--vector-array", to.weights);
         add_flag("--one-sided", "Never fall below the true product", [&] { to.one_sided = true; });
         break;
       case Command::pca:
-        add("-k,--components", "K", "How many (default: 2)",
-            [&](Text text) { to.components = parse_count(text, 1); });
+        add_components("How many (default: 2)");
         add_queries();
         break;
       case Command::mmd:
@@ -135,13 +149,41 @@ class CommandOptions {
     }
   }
 
+  void add_density(DensityChoices& to) {
+    add("--grid", "N,...", "Evaluate at N places along each column; a row is a place and its value",
+        [&](Text text) {
+          to.grid = parse_list(text, [](Text item) { return parse_count<std::int64_t>(item, 2); });
+        });
+    add("--range", "LOW:HIGH,...", "What the grid or the picture covers (default: the data)",
+        [&](Text text) { to.range = parse_list(text, parse_interval); });
+    group_ = "Shape and domain";
+    add("--bounds", "LOW:HIGH,...", "Limits that no value can pass; an end may be empty, as in 0:",
+        [&](Text text) { to.bounds = parse_list(text, parse_interval); });
+    add("--periodic", "LOW:HIGH,...",
+        "Columns that wrap around, as in 0:24; a bare : for the others",
+        [&](Text text) { to.periods = parse_list(text, parse_period); });
+    add_flag("--sphere",
+             "Latitude and longitude in degrees; bandwidth in km, density per square km",
+             [&] { to.sphere = true; });
+    add_flag("--covariance",
+             "Shape the kernel as the data, as SciPy does; the bandwidth is its factor",
+             [&] { to.covariance = true; });
+  }
+
   void add_kernel(const std::string& suffix, KernelChoice& kernel) {
     group_ = suffix.empty() ? "Kernel" : "Kernel of the second variable (default: as the first)";
     add("--kernel" + suffix, "NAME",
-        joined(kernel_names(), ", ") + (suffix.empty() ? " (default: gaussian)" : ""),
-        [&](Text text) { kernel.name = kernel_names()[parse_name(text, kernel_names())]; });
-    add("--bandwidth" + suffix, "H", "A number, median, scott, or density=D for a mean entry of D",
+        joined(kernel_names(), ", ") +
+            (suffix.empty() ? " (default: gaussian, also named rbf)" : ""),
+        [&](Text text) { kernel.name = parse_kernel(text, kernel_names()); });
+    add("--bandwidth" + suffix, "H",
+        std::string(is_density_ ? "A number or one for each column, automatic (default), median"
+                                : "A number, median (default)") +
+            ", scott, silverman, sheather-jones, likelihood, or density=D for a mean entry of D",
         [&](Text text) { kernel.bandwidth = parse_bandwidth(text); });
+    add("--gamma" + suffix, "G",
+        "In place of the bandwidth, scikit-learn's gamma for rbf or laplacian",
+        [&](Text text) { kernel.gamma = parse_positive(text); });
     for (const std::string_view name : kernel_names()) {
       const std::string_view parameter = parameter_name(name);
       const std::string flag = "--" + std::string(parameter) + suffix;
@@ -197,7 +239,9 @@ class CommandOptions {
   void add_output() {
     Arguments& to = arguments_;
     group_ = "Output";
-    add("-o,--output", "FILE", "Write to FILE: .npy, .json, .tsv or else comma-separated",
+    add("-o,--output", "FILE",
+        std::string("Write to FILE: ") + (is_density_ ? ".svg for a picture, " : "") +
+            ".npy, .json, .tsv or else comma-separated",
         [&](Text text) { to.output = parse_text(text); });
     add_flag("--json", "Print the result as a JSON object", [&] { to.json = true; });
   }
@@ -205,6 +249,7 @@ class CommandOptions {
   CLI::App& app_;
   Arguments& arguments_;
   std::string group_ = "Options";
+  bool is_density_ = false;
 };
 
 }  // namespace cli

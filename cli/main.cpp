@@ -33,7 +33,8 @@ ExitCode run(int argc, const char* const* argv) {
     output.commit();
     return kSuccess;
   }
-  cli::ResultWriter writer(arguments->output, arguments->json, arguments->input_paths());
+  cli::ResultWriter writer(arguments->output, arguments->json, arguments->input_paths(),
+                           arguments->command == cli::Command::density);
   cli::Console console;
   const cli::Job job = cli::prepare_job(*arguments, console);
   const std::optional<std::string> shortfall = cli::run_job(job, writer, console);

@@ -8,9 +8,11 @@
 #include <concepts>
 #include <cstddef>
 #include <limits>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "arguments.hpp"
 #include "input/text/cell.hpp"
@@ -70,16 +72,60 @@ inline std::size_t parse_name(std::string_view text, std::span<const std::string
   return static_cast<std::size_t>(found - names.begin());
 }
 
+/// "rbf" is scikit-learn's name for the Gaussian.
+inline std::string parse_kernel(std::string_view text, std::span<const std::string_view> names) {
+  return std::string(lower_case(text) == "rbf" ? "gaussian" : names[parse_name(text, names)]);
+}
+
+/// Items with commas between them.
+template <std::invocable<std::string_view> Parse>
+auto parse_list(std::string_view text, const Parse& parse) {
+  std::vector<decltype(parse(text))> items;
+  for (std::size_t first = 0, end = 0; first <= text.size(); first = end + 1) {
+    end = std::min(text.find(',', first), text.size());
+    items.push_back(parse(text.substr(first, end - first)));
+  }
+  return items;
+}
+
 inline Bandwidth parse_bandwidth(std::string_view text) {
-  if (text == "median") return {Bandwidth::Rule::median};
-  if (text == "scott") return {Bandwidth::Rule::scott};
+  if (const auto name = std::ranges::find(kRuleNames, text == "auto" ? "automatic" : text);
+      name != kRuleNames.end()) {
+    return {static_cast<Bandwidth::Rule>(name - kRuleNames.begin())};
+  }
   if (text.starts_with("density=") || text.starts_with("density:")) {
     return {Bandwidth::Rule::density,
             parse_fraction(text.substr(std::string_view("density=").size()))};
   }
-  return {Bandwidth::Rule::given,
-          parse_positive(text, "a positive number, median, scott or density=D" +
-                                   did_you_mean(text, std::array{"median", "scott"}))};
+  const std::string allowed = "a positive number, " + joined(kRuleNames, ", ") + " or density=D" +
+                              did_you_mean(text, kRuleNames);
+  const auto each =
+      parse_list(text, [&](std::string_view item) { return parse_positive(item, allowed); });
+  return each.size() == 1 ? Bandwidth{.value = each[0]} : Bandwidth{.each = each};
+}
+
+/// LOW:HIGH. An end that is empty or infinite is open.
+inline Interval parse_interval(std::string_view text) {
+  const Expected expected{"LOW:HIGH for each column, with LOW below HIGH, as in 0:1,-5: or :,0:"};
+  const std::size_t colon = text.find(':');
+  if (colon == std::string_view::npos) throw expected;
+  const auto parse_end = [&](std::string_view end, std::string_view open_name, double open) {
+    if (end.empty() || lower_case(end) == open_name) return open;
+    if (const std::optional<double> value = parse_number(end, '.')) return *value;
+    throw expected;
+  };
+  const Interval interval{parse_end(text.substr(0, colon), "-inf", Interval{}.low),
+                          parse_end(text.substr(colon + 1), "inf", Interval{}.high)};
+  if (!(interval.low < interval.high)) throw expected;
+  return interval;
+}
+
+/// The same with both ends, or with neither for a column that does not repeat.
+inline Interval parse_period(std::string_view text) {
+  const Interval period = parse_interval(text);
+  if (std::isinf(period.low) != std::isinf(period.high))
+    throw Expected{"LOW:HIGH for each column, or : for one that is not periodic"};
+  return period;
 }
 
 inline Scaling parse_scaling(std::string_view text) {

@@ -3,10 +3,12 @@
 
 #include <kernalg/kernalg.hpp>
 
+#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <cstdio>
 #include <optional>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -24,6 +26,16 @@ inline kernalg::AnyKernel make_kernel(const KernelChoice& choice) {
       given != choice.parameters.end() ? std::optional(given->second) : std::nullopt);
 }
 
+/// Before its bandwidth is known.
+inline kernalg::AnyKernel at_unit_bandwidth(KernelChoice choice) {
+  choice.bandwidth.value = 1;
+  try {
+    return make_kernel(choice);
+  } catch (const std::invalid_argument& error) {
+    throw UsageError(error.what());
+  }
+}
+
 template <kernalg::Real T>
 struct ReadCoordinate {
   const Coordinates* source;
@@ -38,7 +50,7 @@ auto lazy_points(const Coordinates& source) {
                                          ReadCoordinate<T>{&source});
 }
 
-/// Weights or vectors, which no scaling touches.
+/// The numbers as they are in the file, which no scaling touches.
 inline kernalg::Matrix<double> values_of(const Table& table) {
   const Coordinates unscaled{table, std::vector<Axis>(table.columns.size())};
   return lazy_points<double>(unscaled);
@@ -74,6 +86,26 @@ requires std::same_as<Options, kernalg::Options> || std::same_as<Options, kernal
     };
   }
   return options;
+}
+
+/// For a bandwidth rule.
+inline kernalg::Options search_options(const Arguments& arguments, Console& console) {
+  static const std::string stage = "choosing the bandwidth";
+  auto options = make_options<kernalg::Options>(arguments, console, stage);
+  options.epsilon = std::max(options.epsilon, 0.01);  // Nothing is gained by aiming more finely.
+  return options;
+}
+
+inline double found_bandwidth(const kernalg::BandwidthEstimate& found) {
+  if (found.status == kernalg::Status::Complete) return found.value;
+  throw std::runtime_error("the search for a bandwidth stopped short: " +
+                           std::string(to_string(found.status)));
+}
+
+inline void check_one_column(const Table& points) {
+  if (points.cols() == 1) return;
+  throw InputError(points.file, counted(points.cols(), "column") +
+                                    ", but sheather-jones is for one; likelihood takes any number");
 }
 
 }  // namespace cli

@@ -24,6 +24,7 @@ bool is_moderate(double magnitude) {
 bool result_suits_float(const Job& job) {
   const Arguments& arguments = job.arguments;
   if (arguments.epsilon < 1e-4 || arguments.log_density) return false;
+  if (arguments.command == Command::density) return false;
   if (arguments.certify) return false;  // Its bounds allow for no rounding of the points.
   if (arguments.command == Command::align && arguments.names_a_model()) return false;
   if (!is_moderate(arguments.min_density.value_or(1))) return false;
@@ -64,7 +65,8 @@ Side make_side(const std::vector<Table>& tables, const std::optional<Table>& wei
     return !table.mapped || table.rows * table.cols() <= kSmallTableValues;
   });
   const Space space(tables, weights, scaling, scan);
-  if (kernel.bandwidth.rule != Bandwidth::Rule::given) {
+  // That of a density depends on its domain too, and is left to its runner.
+  if (kernel.bandwidth.rule != Bandwidth::Rule::given && arguments.command != Command::density) {
     std::vector<Coordinates> samples;
     for (const Table& table : tables) samples.push_back(space.coordinates(table));
     kernel.bandwidth = {.value = choose_bandwidth(samples, weights, kernel, arguments, console)};

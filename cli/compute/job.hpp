@@ -13,7 +13,7 @@
 namespace cli {
 
 struct Job {
-  Arguments arguments;  ///< Each bandwidth is now a number.
+  Arguments arguments;  ///< Each bandwidth is now a number, but for that of density.
   bool in_float = false;
   Coordinates x;  ///< This and the rest are as in Inputs.
   Coordinates y;

@@ -7,6 +7,7 @@
 #include <variant>
 
 #include "compute/choices.hpp"
+#include "compute/density/density_runner.hpp"
 #include "compute/job.hpp"
 #include "compute/runner.hpp"
 
@@ -23,18 +24,13 @@ bool serves(const kernalg::AnyMethod& method) {
   return std::visit([]<class M>(const M&) { return kernalg::Method<M, K>; }, method);
 }
 
+bool is_positive_definite(const kernalg::AnyKernel& kernel) {
+  return std::visit([]<class K>(const K&) { return kernalg::detail::is_positive_definite<K>; },
+                    kernel);
+}
+
 template <class K>
 concept Separable = K::separable;
-
-/// Before its bandwidth is known.
-kernalg::AnyKernel at_unit_bandwidth(KernelChoice choice) {
-  choice.bandwidth.value = 1;
-  try {
-    return make_kernel(choice);
-  } catch (const std::invalid_argument& error) {
-    throw UsageError(error.what());
-  }
-}
 
 }  // namespace
 
@@ -55,6 +51,15 @@ void check_kernels_and_method(const Arguments& arguments) {
   const kernalg::AnyKernel kernel = at_unit_bandwidth(arguments.kernel_x);
   const kernalg::AnyKernel kernel_y = at_unit_bandwidth(arguments.kernel_y);
   const kernalg::AnyMethod method = kernalg::method_named(arguments.method);
+  const Command command = arguments.command;
+  if (command != Command::kde && command != Command::density && command != Command::multiply) {
+    for (const KernelChoice* choice : {&arguments.kernel_x, &arguments.kernel_y}) {
+      if (is_positive_definite(at_unit_bandwidth(*choice))) continue;
+      throw UsageError(
+          "the " + choice->name +
+          " kernel is not positive definite, so it serves only kde, density and multiply");
+    }
+  }
   const auto require = [&](bool holds, const std::string& why) {
     if (!holds) throw UsageError("--method " + arguments.method + why);
   };
@@ -95,29 +100,33 @@ double choose_bandwidth(const std::vector<Coordinates>& samples,
       [&](kernalg::Index row, kernalg::Index col) {
         return row < split ? first.at<double>(row, col) : last.at<double>(row - split, col);
       });
-  const std::string stage = "choosing the bandwidth";
-  auto options = make_options<kernalg::Options>(arguments, console, stage);
-  options.epsilon = std::max(options.epsilon, 0.01);  // Nothing is gained by aiming more finely.
+  const kernalg::Options options = search_options(arguments, console);
+  const Bandwidth::Rule rule = kernel.bandwidth.rule;
+  if (rule == Bandwidth::Rule::sheather_jones) check_one_column(first.table);
 
   const auto apply_rule = [&](const auto&... any_weights) {
-    if (kernel.bandwidth.rule == Bandwidth::Rule::scott) {
-      return kernalg::scott_bandwidth(pooled, any_weights...);
+    if (rule == Bandwidth::Rule::scott) return kernalg::scott_bandwidth(pooled, any_weights...);
+    if (rule == Bandwidth::Rule::silverman)
+      return kernalg::silverman_bandwidth(pooled, any_weights...);
+    if (rule == Bandwidth::Rule::sheather_jones)
+      return kernalg::sheather_jones_bandwidth(pooled, any_weights...);
+    if (rule == Bandwidth::Rule::likelihood) {
+      return found_bandwidth(kernalg::likelihood_bandwidth(
+          pooled, at_unit_bandwidth(kernel), any_weights..., kernalg::Space{}, options));
     }
-    if (kernel.bandwidth.rule == Bandwidth::Rule::median) {
+    if (rule == Bandwidth::Rule::median) {
       const auto metric =
           shape_of(kernel).manhattan ? kernalg::Metric::Manhattan : kernalg::Metric::Euclidean;
       return kernalg::median_bandwidth(pooled, any_weights..., metric, options.seed);
     }
-    const kernalg::BandwidthEstimate found = kernalg::density_bandwidth(
-        pooled, at_unit_bandwidth(kernel), any_weights..., kernel.bandwidth.value, options);
-    if (found.status == kernalg::Status::Complete) return found.value;
-    throw std::runtime_error("the search for a bandwidth stopped short: " +
-                             std::string(to_string(found.status)));
+    return found_bandwidth(kernalg::density_bandwidth(
+        pooled, at_unit_bandwidth(kernel), any_weights..., kernel.bandwidth.value, options));
   };
   return weights ? apply_rule(kernalg::Vector<double>(values_of(*weights))) : apply_rule();
 }
 
 std::optional<std::string> run_job(const Job& job, ResultWriter& writer, Console& console) {
+  if (job.arguments.command == Command::density) return DensityRunner(job, writer, console).run();
   std::uint64_t spent = 0;
   try {
     if (job.in_float) return Runner<float>(job, writer, console).run();

@@ -23,19 +23,20 @@ enum class ArrayRole {
 };
 
 /// Returns `path` in lower case, unless its name promises a format that the command can't write.
-inline std::string checked_output_name(const std::string& path) {
+inline std::string checked_output_name(const std::string& path, bool draws) {
   const std::string name = lower_case(path);
   const std::string_view extension =
       contains(name, '.') ? std::string_view(name).substr(name.rfind('.') + 1) : "";
   const auto refuse_if = [&](std::initializer_list<std::string_view> extensions,
                              const char* cause) {
     if (!is_one_of(extension, extensions)) return;
-    throw std::runtime_error(path + ": " + cause + "; name it .csv, .tsv, .npy or .json");
+    throw std::runtime_error(path + ": " + cause + "; name it .csv, .tsv, .npy or .json" +
+                             (draws ? ", or .svg for a picture" : ""));
   };
-  refuse_if(
-      {"png", "jpg", "jpeg", "gif", "bmp", "tif",  "tiff", "webp", "avif", "heic", "jp2", "ico",
-       "pbm", "pgm", "ppm",  "pnm", "svg", "svgz", "pdf",  "ps",   "eps",  "emf",  "wmf"},
-      "output is numbers, not an image");
+  if (!draws) refuse_if({"svg"}, "output is numbers, not an image, and only density draws one");
+  refuse_if({"png", "jpg", "jpeg", "gif", "bmp", "tif",  "tiff", "webp", "avif", "heic", "jp2",
+             "ico", "pbm", "pgm",  "ppm", "pnm", "svgz", "pdf",  "ps",   "eps",  "emf",  "wmf"},
+            draws ? "an image can only be SVG" : "output is numbers, not an image");
   refuse_if({"xls", "xlsx", "xlsm", "xlsb", "xltx", "ods", "fods", "numbers", "gnumeric"},
             "output is not a workbook, though a spreadsheet can open it");
   refuse_if({"gz", "npz", "zip", "bz2", "xz", "zst", "7z", "tar", "tgz"},
@@ -49,9 +50,11 @@ inline std::string checked_output_name(const std::string& path) {
 
 class ResultWriter {
  public:
-  /// `path` is the value of --output, or empty.
-  ResultWriter(const std::string& path, bool json, const std::vector<std::string>& inputs)
-      : path_(checked_output_name(path)),
+  /// `path` is the value of --output, or empty. `draws` says whether the command can make a
+  /// picture.
+  ResultWriter(const std::string& path, bool json, const std::vector<std::string>& inputs,
+               bool draws)
+      : path_(checked_output_name(path, draws)),
         json_(json),
         standard_output_("-", inputs),
         file_(path.empty() ? "-" : path, inputs) {}
@@ -78,11 +81,17 @@ class ResultWriter {
     }
   }
 
+  /// In place of an array.
+  void write_picture(std::string_view svg) {
+    file_.write(svg);
+    has_picture_ = true;
+  }
+
   void finish(const Summary& summary) {
     const std::string object = "{\n" + summary.json_members() + "\n}\n";
-    if (!array_) {
+    if (!array_ && !has_picture_) {
       file_.write(json_ || path_.ends_with(".json") ? object : summary.text());
-    } else {
+    } else if (array_) {
       array_->finish();
       if (format_ == ArrayFormat::json) file_.write(",\n" + summary.json_members() + "\n}\n");
     }
@@ -102,6 +111,7 @@ class ResultWriter {
   OutputFile file_;
   ArrayFormat format_ = ArrayFormat::csv;
   std::optional<ArrayWriter> array_;
+  bool has_picture_ = false;
 };
 
 }  // namespace cli

@@ -6,6 +6,7 @@
 #include <charconv>
 #include <cmath>
 #include <concepts>
+#include <cstdio>
 #include <span>
 #include <string>
 #include <string_view>
@@ -17,6 +18,13 @@ namespace cli {
 inline std::string format_number(std::floating_point auto value) {
   std::array<char, 32> text;
   return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value).ptr};
+}
+
+/// As printf gives it, for a format that takes a precision and a number.
+inline std::string formatted(const char* format, int precision, double value) {
+  char text[64];
+  std::snprintf(text, sizeof text, format, precision, value);
+  return text;
 }
 
 /// JSON has no NaN or infinity.
@@ -39,11 +47,11 @@ class Summary {
     entries_.push_back({key, std::string(word), '"' + std::string(word) + '"'});
   }
 
-  void add(std::string_view key, std::span<const double> values) {
+  void add(std::string_view key, std::span<const double> values, const char* separator = " ") {
     Entry entry{key, "", "["};
     for (const double& value : values) {
       const bool first = &value == values.data();
-      entry.text.append(first ? "" : " ").append(format_number(value));
+      entry.text.append(first ? "" : separator).append(format_number(value));
       entry.json.append(first ? "" : ", ").append(json_number(value));
     }
     entry.json += ']';

@@ -252,6 +252,36 @@ def test_float_does_not_round_what_comes_with_the_points() -> None:
     assert result("multiply x.npy --vector v.npy --bandwidth 1")["values"] == approx([1e-60], abs=0)
 
 
+def test_the_default_bandwidth_and_the_names_of_scikit_learn() -> None:
+    x = cloud("x.csv", 50)
+    assert result("sum x.csv") == result("sum x.csv --bandwidth median")
+    assert result("sum x.csv --kernel rbf --gamma 2")["value"] == approx(
+        matrix(x, x, h=0.5).sum(), rel=1e-4
+    )
+    found = result("hsic x.csv x.csv --gamma 2 --kernel-y laplacian --gamma-y 4")
+    assert (found["bandwidth"], found["bandwidth_y"]) == approx((0.5, 0.25))
+
+
+def test_a_product_at_queries() -> None:
+    x, q, v = cloud("x.csv", 60), cloud("q.csv", 7, seed=1), cloud("v.csv", 60, 2, seed=2)
+    found = result(f"multiply x.csv --queries q.csv --vector v.csv {EXACT}")["values"]
+    assert np.array(found) == approx(matrix(q, x) @ v)
+    near = (((q[:, None] - x[None]) ** 2).sum(axis=2) < 1).sum(axis=1)
+    assert result(f"multiply x.csv --queries q.csv --kernel tophat {EXACT}")["values"] == approx(
+        near
+    )
+    missing = result(f"multiply x.csv --queries - --drop-missing {EXACT}", input=b"x,y,z\n1,NA,2\n")
+    assert missing["values"] == [None]
+
+
+def test_several_eigenpairs() -> None:
+    x = cloud("x.csv", 60)
+    found = result(f"eigen x.csv --components 3 {EXACT}")
+    vectors = np.array(found["vectors"])
+    assert found["values"] == approx(np.linalg.eigvalsh(matrix(x, x))[:-4:-1])
+    assert matrix(x, x) @ vectors == approx(vectors * found["values"], abs=1e-8)
+
+
 def test_a_run_that_stops_short_says_so() -> None:
     cloud("x.npy", 20000)
     process = run(f"sum x.npy {EXACT} --max-evaluations 1e3 --json")
@@ -267,14 +297,21 @@ def test_a_run_that_stops_short_says_so() -> None:
         ("", "no command"),
         ("total x.csv", "'total' is not a command"),
         ("sum --bandwidth 1", "FILE is required"),
-        ("sum x.csv", "--bandwidth is required"),
+        ("sum x.csv --bandwidth 1,2", "only density takes a bandwidth for each column"),
+        ("sum x.csv --bandwidth automatic", "only density has an automatic"),
+        ("sum x.csv --bandwidth 1 --gamma 1", "can't be used with"),
+        ("sum x.csv --kernel matern --gamma 1", "have a gamma"),
+        ("eigen x.csv --components 2 --certify", "can't be used with"),
+        ("sum x.csv --kernel tophat", "not positive definite"),
+        ("pca x.csv --kernel cosine", "not positive definite"),
+        ("hsic x.csv x.csv --kernel-y biweight", "biweight kernel is not positive definite"),
         ("sum x.csv --bandwidth -1", "--bandwidth is '-1', but must be a positive number"),
         ("sum x.csv --bandwidth nan", "--bandwidth is 'nan'"),
         ("sum x.csv --bandwidth 1 --epsilon 1", "--epsilon is '1'"),
         ("sum x.csv --bandwidth 1 --delta 0", "--delta is '0'"),
         ("sum x.csv --bandwidth 1 --seed -1", "--seed is '-1'"),
         ("sum x.csv --bandwidth 1 --threads 1.5", "--threads is '1.5'"),
-        ("sum x.csv --bandwidth 1 --kernel cosine", "one of gaussian, exponential"),
+        ("sum x.csv --bandwidth 1 --kernel linear", "one of gaussian, exponential"),
         ("sum x.csv --bandwidth 1 --beta 2", "only the rational-quadratic"),
         ("sum x.csv --bandwidth 1 --nu 0.5", "only the matern"),
         ("sum x.csv --bandwidth 1 --kernel matern --nu 2", "nu is 2, but must be 0.5, 1.5 or 2.5"),
@@ -312,6 +349,7 @@ def test_misuse(line: str, cause: str) -> None:
         ("sum x.csv --weights x.csv --weight-column 2", "row 1, column 2 (counting from 1)"),
         ("sum x.csv --epsilon 1e-7 --precision float", "epsilon"),
         ("pca x.csv --components 11", "11"),
+        ("kde x.csv --output plot.svg", "only density draws"),
     ],
 )
 def test_inputs_that_do_not_fit(line: str, cause: str) -> None:

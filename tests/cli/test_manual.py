@@ -12,7 +12,7 @@ MANUAL = Path(__file__).parents[2] / "docs" / "command-line.md"
 
 
 def tokens(text: str) -> list[float | str]:
-    return [float(word) if word[0].isdigit() else word for word in text.split()]
+    return [float(word) if word[0].isdigit() else word for word in text.replace(",", " ").split()]
 
 
 def test_each_example() -> None:
