@@ -39,10 +39,17 @@ inline std::vector<Case> read_cases(const std::filesystem::path& path) {
   return cases;
 }
 
-// Returns action(kernel) for the kernel of that name, with its default parameter if it has one.
+// Returns action(kernel) for the positive definite kernel of that name, with its default parameter.
 template <class Action>
 auto with_kernel(const std::string& name, double bandwidth, const Action& action) {
-  return std::visit(action, kernalg::kernel_named(name, bandwidth));
+  const auto call = [&]<class K>(const K& kernel) -> decltype(action(kernalg::Gaussian{1})) {
+    if constexpr (kernalg::detail::is_positive_definite<K>) {
+      return action(kernel);
+    } else {
+      throw std::invalid_argument("the " + name + " kernel is not positive definite");
+    }
+  };
+  return std::visit(call, kernalg::kernel_named(name, bandwidth));
 }
 
 }  // namespace bench

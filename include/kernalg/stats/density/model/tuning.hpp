@@ -49,19 +49,23 @@ inline constexpr Index left_out_rows = 256;
 /// Terms that all together are this far below the largest, in logs, are lost in the rounding.
 inline constexpr double negligible_log = -40;
 
+/// An integral over distance starts with a panel of 2^-40 bandwidths, within the peak of any
+/// built-in kernel. Later panels are so narrow that five nodes integrate each to rounding.
+inline constexpr double first_panel = 0x1p-40, panels_per_octave = 16;
+
 // The sphere.
 
 /// A bandwidth of a smaller angle is lost in the rounding of the coordinates.
 inline constexpr double least_angle = 1e-12;
-/// Its integral starts with a panel of 2^-40 bandwidths, within the peak of any built-in kernel.
-inline constexpr double first_panel = 0x1p-40;
-/// Later panels are so narrow that five nodes integrate each to rounding.
-inline constexpr double panels_per_octave = 16;
 /// The chord is scaled to match the arc at 1 to this many bandwidths. No density above the usual
 /// floors comes from further out with a Gaussian.
 inline constexpr int furthest_match = 6;
 /// The series for the arc is good to rounding up to this squared sine of the half angle.
 inline constexpr double series_limit = 0.02;
 inline constexpr int series_terms = 8;
+/// A shorter series, at half the cost, serves a tile whose squared arcs it gives within this share
+/// of epsilon. A Gaussian's error is at most 750 times that, before it underflows.
+inline constexpr int short_terms = 4;
+inline constexpr double arc_share = 1e-6;
 
 }  // namespace kernalg::detail::density_tuning
