@@ -56,10 +56,10 @@ Embedding spectral_embedding(Call<T>& call, Index components, double alpha) {
   const Index n = call.points.rows();
   check_count(components, n, true);
   if (!(alpha >= 0 && alpha <= 1)) refuse("alpha", text(alpha), "between 0 and 1");
-  const double accuracy = product_share * resolution * call.request.epsilon;
+  const double accuracy = product_share * finest_gap * call.request.epsilon;
   if (accuracy < min_epsilon<T>) {
     refuse("epsilon", text(call.request.epsilon),
-           words({"at least ", text(min_epsilon<T> / resolution / product_share),
+           words({"at least ", text(min_epsilon<T> / finest_gap / product_share),
                   " for an embedding"}));
   }
   const PointsView<T> points = call.points.all(call.request.threads);

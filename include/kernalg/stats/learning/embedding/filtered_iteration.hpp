@@ -95,8 +95,8 @@ class FilteredIteration {
     double excess = 0;
     for (Index c = 0; c < goal_.count; ++c) {
       const double value = pairs.values(c);
-      if (1 - value <= request_.epsilon * resolution / 2) continue;
-      const double distance = std::max(resolution, std::min(value, 1 - value));
+      if (1 - value <= request_.epsilon * finest_gap / 2) continue;
+      const double distance = std::max(finest_gap, std::min(value, 1 - value));
       excess = std::max(excess, length_of(column_of(pairs.residuals, c)) /
                                     (residual_share * std::sqrt(request_.epsilon) * distance));
     }
@@ -106,7 +106,7 @@ class FilteredIteration {
   /// The Ritz vectors times the Chebyshev polynomial of the matrix that stays small on [0, cut].
   Matrix<double> filtered(const RitzPairs& pairs, double excess) {
     using namespace embedding_tuning;
-    const double last = std::max(pairs.values(goal_.count - 1), resolution);
+    const double last = std::max(pairs.values(goal_.count - 1), finest_gap);
     const double cut = std::clamp(pairs.values(pairs.values.size() - 1), least_cut * last, 1.0);
     const auto degree_for = [&](double growth, double value) {
       return std::log(2 * growth) / std::acosh(std::max(1.0, 2 * value / cut - 1));
