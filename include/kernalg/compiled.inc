@@ -22,6 +22,14 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
   declare Values<T> KernelDensity<T>::leave_one_out() const;                                       \
   declare Values<T> KernelDensity<T>::plain_densities(const detail::Input<T>&) const;              \
   declare Values<T> KernelDensity<T>::normalised_logs(const detail::Input<T>&) const;              \
+  declare Values<T> ProbabilityDensity<T>::densities(const detail::Input<T>&, bool) const;         \
+  declare Values<T> ProbabilityDensity<T>::log_leave_one_out() const;                              \
+  declare Values<T> ProbabilityDensity<T>::on_grid(const std::vector<GridAxis>&) const;            \
+  declare Columns<T> ProbabilityDensity<T>::gradients(const detail::Input<T>&) const;              \
+  declare Modes<T> ProbabilityDensity<T>::modes() const;                                           \
+  declare Matrix<T> ProbabilityDensity<T>::draw(Index, std::uint64_t) const;                       \
+  declare Values<T> ProbabilityDensity<T>::regression(const Matrix<double>&,                       \
+                                                      const detail::Input<T>&) const;              \
   namespace detail {                                                                               \
   declare Routines<T> routines_for(InstructionSet);                                                \
   declare Factor<T> make_chosen_factor(const AnyKernel&, Index, InstructionSet);                   \
@@ -44,6 +52,9 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
                                            const Request&);                                        \
   declare Matrix<T> kernel_block(const TileKernel<T>&, Rows<T>, Rows<T>, const Request&, Pairs);   \
   declare KernelDensity<T> make_kde(Call<T>&, Vector<double>, const KdeOptions&);                  \
+  declare ProbabilityDensity<T> make_density(const Input<T>&, DensityRecipe<double>,               \
+                                             const Vector<double>&, const Space&,                  \
+                                             const KdeOptions&);                                   \
   declare AnyKde<T> build_fast_sums(const TileKernel<T>&, Rows<T>, const Vector<double>*,          \
                                     const Request&, bool);                                         \
   declare Estimate kernel_sum(Call<T>&, const Vector<double>*, SumEstimator);                      \
