@@ -171,7 +171,9 @@ TEST_CASE("Modes of the flat kernel agree with scikit-learn") {
   // MeanShift(bandwidth=1.5, bin_seeding=True).fit(points).cluster_centers_.
   centres << 7.930708868192619, -0.2262163568103754, 3.739143947807081, 0.1530559071362211,
       -0.1427458568339239, -0.005000905654081757, 8.208634571810881, 1.432228947181302;
-  const MatrixXd found = make_density(points, Tophat{1.5}).modes().points;
+  const auto f = make_density(points, Tophat{1.5});
+  const MatrixXd found = f.modes().points;
+  CHECK(f.modes().log_densities.isApprox(f.log_at(found).values));
   CAPTURE(found);
   REQUIRE(found.rows() == 4);
   for (Index i = 0; i < 4; ++i)  // Two are equally high, so their order is free.

@@ -180,7 +180,6 @@ class DensityModel {
                          with_accuracy(request, sums_share * request.epsilon, request.delta / 2));
     }
     means_ = means_of(std::move(*exact), own, for_sums(request));
-    (chords_ ? chords_ : means_)->model();
   }
 
   /// Also refuses a kernel that the space cannot take.

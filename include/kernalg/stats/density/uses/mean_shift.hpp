@@ -64,6 +64,14 @@ class MeanShift {
 
   Places<T> tops() const { return places_of(distinct(stopped_)); }
 
+  /// The logs of the slope kernel's density. For Tophat that is its own, and needs no second index.
+  Vector<double> log_masses(const Places<T>& rows, Provenance& provenance) {
+    const Points<T> pulls = pulls_.at(rows, provenance).pulls;
+    return tabulate(rows.size(), [&](Index i) {
+      return std::log(pulls(i, pulls.cols() - 1)) - model_.log_integral();
+    });
+  }
+
  private:
   /// What a seed remembers of its last step.
   struct Memory {

@@ -62,7 +62,8 @@ void find_modes(const DensityModel<T>& model, const Request& request, Provenance
   MeanShift<T> search(model, slope, request);
   const bool converged = search.run(provenance, result.iterations);
   const Places<T> tops = search.tops();
-  const Vector<double> logs = model.log_at(tops, request.branch(-1), provenance);
+  const Vector<double> logs = slope.steps ? search.log_masses(tops, provenance)
+                                          : model.log_at(tops, request.branch(-1), provenance);
   Indices order = all_indices(tops.size());
   std::sort(order.begin(), order.end(),
             [&](Index a, Index b) { return std::pair(-logs(a), a) < std::pair(-logs(b), b); });

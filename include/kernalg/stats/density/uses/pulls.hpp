@@ -24,6 +24,7 @@ class Pulls {
   Pulls(const DensityModel<T>& model, const Slope<T>& slope, const Request& request)
       : model_(model), slope_(slope), d_(model.chart().dimensions()), box_(d_) {
     using namespace density_tuning;
+    if (slope.flat || model.chart().geometry().is_sphere()) return;
     const Points<T>& points = model.points()->mapped;
     for (Index c = 0; c < d_; ++c)
       box_[c] = range_of(tabulate(points.rows(), [&](Index j) { return points(j, c); }));
@@ -32,10 +33,7 @@ class Pulls {
     const double cancelled =
         add_up(d_, [&](Index c) { return square(5 * extent(c) / h + product_margin); });
     tightening_ = 1 / std::sqrt(cancelled);
-    if (slope.flat || model.chart().geometry().is_sphere() ||
-        for_products(request).epsilon < least_product_epsilon) {
-      return;
-    }
+    if (for_products(request).epsilon < least_product_epsilon) return;
     const Vector<double>& shares = model.means().shares();
     weights_ = filled(points.rows(), d_ + 1, 0);
     for (Index c = 0; c <= d_; ++c) {
