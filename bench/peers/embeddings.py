@@ -36,9 +36,9 @@ class Neighbours:
         self.index.train(points)
         self.index.add(points)
 
-    def query(self, point: Floats, count: int) -> tuple[Floats, Any]:
+    def query(self, point: Floats, count: int) -> tuple[Floats, Any, Any]:
         squares, rows = self.index.search(point[None], count)
-        return np.sqrt(squares[0]), rows[0]
+        return np.sqrt(squares[0]), rows[0], np.zeros(1, np.int32)
 
 
 def cheapest(estimate: Estimate, truth: Doubles, n: int, limit: float) -> Run | None:
@@ -61,7 +61,7 @@ def deann(problem: Problem, queries: Floats, truth: Doubles, neighbours: Neighbo
     scale = len(queries) / CHECKED / int(os.environ["OMP_NUM_THREADS"])
 
     def estimate(count: int, size: int) -> tuple[float, Floats]:
-        model.reset_parameters(count, size)
+        model.reset_parameters(count, min(size, problem.n - count))
         seconds, (values, _) = timed(lambda: model.query(queries[:CHECKED]))
         return scale * seconds, values
 

@@ -29,7 +29,7 @@ inline bool may_vanish(const KernelTraits& kernel) {
 /// found to be below least_summed_density. Well inside a compact kernel's edge, a heavier one would
 /// have shown; and within rounding of the edge, it may count as outside.
 template <Real T>
-double unseen_share(const KernelTraits& kernel, double epsilon) {
+double least_seen_share(const KernelTraits& kernel, double epsilon) {
   if (!kernel.compact || !kernel.decreasing) return infinity;
   constexpr auto inside = 1 - 4 * static_cast<double>(std::numeric_limits<T>::epsilon());
   const double least_value = std::exp(kernel.log_term(inside));
@@ -51,7 +51,7 @@ Vector<double> log_densities(const KernelTraits& kernel, Rows<T> queries,
       sources.weights != nullptr ? *sources.weights : filled(sources.rows.count, 1);
   const double total = sum_of(weights) + other_weight;
   const double log_total = std::log(total);
-  const double unseen = unseen_share<T>(kernel, request.epsilon);
+  const double unseen = least_seen_share<T>(kernel, request.epsilon);
   Indices counted = nonzeros(weights);
   std::erase_if(counted, [&](Index j) { return weights(j) / total > unseen; });
   if (counted.empty()) return filled(queries.count, -infinity);

@@ -48,6 +48,20 @@ class CompactKernel : public RadialKernel<Derived> {
 
 using radial::CompactKernel;
 
+/// sin(x) / x, for x = pi r / 2 and r < 1.
+class CosineSlope : public RadialKernel<CosineSlope> {
+ public:
+  using RadialKernel::RadialKernel;
+
+  static constexpr bool compact = true;
+  static constexpr bool positive_definite = false;
+
+  static double log_value(double r) {
+    const double x = std::numbers::pi / 2 * r;
+    return r >= 1 ? -infinity : x > 0 ? std::log(std::sin(x) / x) : 0;
+  }
+};
+
 }  // namespace detail
 
 /// 1 for r < h.
@@ -58,6 +72,8 @@ class Tophat : public detail::CompactKernel<Tophat> {
   static constexpr std::string_view name = "tophat";
 
   static auto vector_form(formula::Distance r) { return cut_off(r, 1); }
+  /// It has no gradient, and stands for itself to give the flat mean shift.
+  Tophat slope_kernel() const { return *this; }
 
  private:
   friend CompactKernel;
@@ -73,6 +89,7 @@ class Epanechnikov : public detail::CompactKernel<Epanechnikov> {
   static constexpr std::string_view name = "epanechnikov";
 
   static auto vector_form(formula::Distance r) { return cut_off(r, 1 - r * r); }
+  Tophat slope_kernel() const { return Tophat{bandwidth()}; }
 
  private:
   friend CompactKernel;
@@ -105,6 +122,7 @@ class Cosine : public detail::CompactKernel<Cosine> {
   static auto vector_form(formula::Distance r) {
     return cut_off(r, (1 - r * r) * detail::cosine_quotient(r * r));
   }
+  auto slope_kernel() const { return detail::CosineSlope{bandwidth()}; }
 
  private:
   friend CompactKernel;
@@ -136,6 +154,7 @@ class Biweight : public detail::CompactKernel<Biweight> {
   static constexpr std::string_view name = "biweight";
 
   static auto vector_form(formula::Distance r) { return cut_off(r, (1 - r * r) * (1 - r * r)); }
+  Epanechnikov slope_kernel() const { return Epanechnikov{bandwidth()}; }
 
  private:
   friend CompactKernel;

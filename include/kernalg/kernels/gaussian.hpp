@@ -25,6 +25,7 @@ class Gaussian : public detail::RadialKernel<Gaussian> {
     return detail::real(d) / 2 * std::log(2 * std::numbers::pi);
   }
   static double distance_at(double value) { return std::sqrt(-2 * std::log(value)); }
+  Gaussian slope_kernel() const { return *this; }
   Gaussian squared() const { return Gaussian{bandwidth() * std::sqrt(0.5)}; }
 };
 

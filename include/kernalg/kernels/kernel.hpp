@@ -50,6 +50,8 @@ enum class Lsh {
 ///   static constexpr Lsh hash_family     with the next, opens the hashed methods
 ///   double distance_at(double value)     the r at which k has this value, which is in (0, 1]
 ///   K with_bandwidth(double)             the same kernel at another, for density_bandwidth
+///   auto slope_kernel()                  the kernel that is a multiple of -k'(r) / r, for a
+///                                        density's gradient and modes
 ///   K squared()                          k^2, if that is of the same kind, for alignment
 ///   static constexpr bool separable      it is a product over the axes, with no parameter but its
 ///                                        bandwidth, so every method for it can align two of them

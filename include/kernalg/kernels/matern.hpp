@@ -64,6 +64,11 @@ class Matern : public detail::RadialKernel<Matern> {
     return z / rate();
   }
 
+  Matern slope_kernel() const {
+    if (nu_ < 1) detail::refuse("nu", detail::text(nu_), "1.5 or 2.5 for a gradient or modes");
+    return Matern{bandwidth() * std::sqrt(1 - 1 / nu_), nu_ - 1};
+  }
+
  private:
   static constexpr int series_terms = 18;  // 1 / 19! is below the rounding of double.
   static constexpr int newton_steps = 5;   // Each doubles the digits, and the start has about one.

@@ -37,6 +37,7 @@ class RationalQuadratic : public detail::RadialKernel<RationalQuadratic> {
   double distance_at(double value) const { return std::sqrt(std::expm1(-std::log(value) / beta_)); }
   /// Far out, it falls like the distance to the minus this.
   double tail_power() const { return 2 * beta_; }
+  RationalQuadratic slope_kernel() const { return RationalQuadratic{bandwidth(), beta_ + 1}; }
   RationalQuadratic squared() const { return RationalQuadratic{bandwidth(), 2 * beta_}; }
 
  private:

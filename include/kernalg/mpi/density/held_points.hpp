@@ -28,7 +28,7 @@ struct HeldPoints {
   /// to every rank.
   Vector<double> tail_logs(Link& link, const KernelTraits& kernel, Rows<T> queries,
                            const Request& request) const {
-    const double unseen = unseen_share<T>(kernel, request.epsilon);
+    const double unseen = least_seen_share<T>(kernel, request.epsilon);
     const bool counts = std::any_of(weights.data(), weights.data() + weights.size(),
                                     [&](double w) { return w > 0 && w / total <= unseen; });
     Vector<double> logs = filled(queries.count, -infinity);

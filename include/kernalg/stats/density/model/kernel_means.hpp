@@ -6,7 +6,6 @@
 #include <optional>
 #include <utility>
 
-#include "kernalg/kde/automatic.hpp"
 #include "kernalg/kde/log_densities.hpp"
 #include "kernalg/kde/make_problem.hpp"
 #include "kernalg/stats/density/model/tuning.hpp"
@@ -106,7 +105,7 @@ class KernelMeans {
   /// distance costs far less than a logarithm.
   Vector<double> tail_logs(Rows<T> rows, const Index* owners, const Request& request) const {
     Vector<double> logs = filled(rows.count, -infinity);
-    if (range_of(shares_).low > unseen_share<T>(traits(), request.epsilon)) return logs;
+    if (range_of(shares_).low > least_seen_share<T>(traits(), request.epsilon)) return logs;
     const Index n = shares_.size();
     KernelTraits uncut = traits();  // Or the near points' shares would be judged among themselves.
     uncut.compact = false;

@@ -1,52 +1,21 @@
 #pragma once
 
 #include <cmath>
-#include <numbers>
 
 #include "kernalg/kde/make_problem.hpp"
 #include "kernalg/kernels/compact.hpp"
-#include "kernalg/kernels/gaussian.hpp"
-#include "kernalg/kernels/matern.hpp"
-#include "kernalg/kernels/rational_quadratic.hpp"
 #include "kernalg/stats/density/model/panels.hpp"
 
 // The gradient of k(|q - x|) in q is c g(|q - x|) (x - q), for a constant c. Where k has no corner
-// at 0, g is itself a kernel, here called the slope kernel, and so any method can sum it. A user's
+// at 0, g is itself a kernel, here called the slope kernel, and so any method can sum it. A
 // kernel gives its own by the member slope_kernel().
 namespace kernalg::detail {
 
-/// sin(x) / x, for x = pi r / 2 and r < 1.
-class CosineSlope : public RadialKernel<CosineSlope> {
- public:
-  using RadialKernel::RadialKernel;
-
-  static constexpr bool compact = true;
-  static constexpr bool positive_definite = false;
-
-  static double log_value(double r) {
-    const double x = std::numbers::pi / 2 * r;
-    return r >= 1 ? -infinity : x > 0 ? std::log(std::sin(x) / x) : 0;
-  }
-};
-
-/// Refuses a kernel that has none. Tophat stands for itself, which gives the flat mean shift.
+/// Refuses a kernel that has none.
 template <class K>
 auto slope_kernel(const K& kernel) {
   if constexpr (requires { kernel.slope_kernel(); }) {
     return kernel.slope_kernel();
-  } else if constexpr (OneOf<K, Gaussian, Tophat>) {
-    return kernel;
-  } else if constexpr (std::same_as<K, RationalQuadratic>) {
-    return RationalQuadratic{kernel.bandwidth(), kernel.beta() + 1};
-  } else if constexpr (std::same_as<K, Matern>) {
-    if (kernel.nu() < 1) refuse("nu", text(kernel.nu()), "1.5 or 2.5 for a gradient or modes");
-    return Matern{kernel.bandwidth() * std::sqrt(1 - 1 / kernel.nu()), kernel.nu() - 1};
-  } else if constexpr (std::same_as<K, Epanechnikov>) {
-    return Tophat{kernel.bandwidth()};
-  } else if constexpr (std::same_as<K, Biweight>) {
-    return Epanechnikov{kernel.bandwidth()};
-  } else if constexpr (std::same_as<K, Cosine>) {
-    return CosineSlope{kernel.bandwidth()};
   } else {
     std::string_view name = "a user's own without slope_kernel";
     if constexpr (requires { std::string_view{K::name}; }) name = K::name;
