@@ -64,10 +64,21 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
   declare Estimate mmd_squared(Call<T>&, const Input<T>&);                                         \
   }
 
+// Solves are in double, whatever the points.
+#define KERNALG_COMPILED_SOLVES(declare, T)                                                   \
+  namespace detail {                                                                          \
+  declare RidgeFit<T> solve_ridge(Call<T>&, const Matrix<double>&, const Vector<double>&);    \
+  declare Columns<T> posterior_means(const RidgeFit<T>&, const Input<T>&, const Options&);    \
+  declare Values<T> posterior_variances(const RidgeFit<T>&, const Input<T>&, const Options&); \
+  declare Estimate log_likelihood(const RidgeFit<T>&, const Matrix<double>&, Index,           \
+                                  const Options&);                                            \
+  }
+
 namespace kernalg {
 
 KERNALG_COMPILED_CALLS(extern template, float)
 KERNALG_COMPILED_CALLS(extern template, double)
+KERNALG_COMPILED_SOLVES(extern template, double)
 extern template Estimate detail::alignment(detail::PairedCall<float>&,
                                            const detail::Problem<double>&,
                                            const detail::Input<double>&, SumEstimator);

@@ -6,6 +6,7 @@
 #include "kernalg/algebra/eigen/top_eigenpairs.hpp"
 #include "kernalg/algebra/product/multiply.hpp"
 #include "kernalg/algebra/product/operator.hpp"
+#include "kernalg/algebra/solve/solve.hpp"
 #include "kernalg/algebra/sum/cross_sum.hpp"
 #include "kernalg/algebra/sum/kernel_sum.hpp"
 #include "kernalg/by_name.hpp"
@@ -33,6 +34,7 @@
 #include "kernalg/stats/dependence/hsic.hpp"
 #include "kernalg/stats/dependence/mmd.hpp"
 #include "kernalg/stats/learning/kernel_pca.hpp"
+#include "kernalg/stats/learning/kernel_ridge.hpp"
 
 namespace kernalg {
 
