@@ -21,7 +21,7 @@ from .race import Run, doubling, timed
 QUERIES, CHECKED, TARGET = 5000, 256, 0.1
 DENSITIES = (1e-2, 1e-3, 1e-4, 1e-5)
 LISTS = 256  # Of Faiss's inverted file, about the root of n.
-PROBES_AND_NEIGHBOURS = ((1, 50), (4, 200), (16, 800), (48, 2400))
+PROBES_AND_NEIGHBOURS = ((4, 200), (1, 50), (16, 800), (1, 0), (48, 2400))  # Likeliest first.
 SGEMM_BLOCKS = (512, 2048, 8192)
 
 Estimate = Callable[[int], tuple[float, Floats]]  # From a sample's size, seconds and densities.
@@ -66,7 +66,7 @@ def deann(problem: Problem, queries: Floats, truth: Doubles, neighbours: Neighbo
         return scale * seconds, values
 
     best = None
-    for probes, count in reversed(((1, 0), *PROBES_AND_NEIGHBOURS)):
+    for probes, count in PROBES_AND_NEIGHBOURS:
         neighbours.index.nprobe = probes
         limit = best.seconds if best else np.inf
         if run := cheapest(partial(estimate, count), truth, problem.n, limit):
