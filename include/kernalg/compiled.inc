@@ -60,8 +60,11 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
   declare Matrix<double> pca_coordinates(const Spectrum<T>&, Span, Rows<T>, Rows<T>,               \
                                          const Request&);                                          \
   declare Estimate alignment(PairedCall<T>&, const Problem<T>&, const Input<T>&, SumEstimator);    \
-  declare Estimate dependence(PairedCall<T>&, bool);                                               \
-  declare Estimate mmd_squared(Call<T>&, const Input<T>&);                                         \
+  declare Estimate dependence(PairedCall<T>&, Dependence, bool);                                   \
+  declare Estimate mmd_squared(Call<T>&, const Input<T>&, Bias, bool);                             \
+  declare Epanechnikov linear_stand_in(const Input<T>&, std::string_view);                         \
+  declare Significance test_two_samples(Call<T>&, const Input<T>&, const TestOptions&);            \
+  declare Significance test_independence(PairedCall<T>&, const TestOptions&);                      \
   }
 
 // Solves are in double, whatever the points.

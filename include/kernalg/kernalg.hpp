@@ -33,6 +33,8 @@
 #include "kernalg/stats/dependence/alignment.hpp"
 #include "kernalg/stats/dependence/hsic.hpp"
 #include "kernalg/stats/dependence/mmd.hpp"
+#include "kernalg/stats/dependence/significance/hsic_test.hpp"
+#include "kernalg/stats/dependence/significance/mmd_test.hpp"
 #include "kernalg/stats/learning/kernel_pca.hpp"
 #include "kernalg/stats/learning/kernel_ridge.hpp"
 

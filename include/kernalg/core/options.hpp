@@ -48,6 +48,8 @@ struct Options {
   PowerSchedule power_schedule = PowerSchedule::Adaptive;  ///< For top_eigenpair.
   bool one_sided = false;  ///< For multiply: no entry falls below that of Kv.
   bool certify = false;    ///< For top_eigenpair: prove `lower` and `upper`, and bring them close.
+  /// For MMD, HSIC and the centred alignments: epsilon is a share of the value, and not additive.
+  bool relative = false;
 };
 
 /// The members shared with Options mean the same here, and apply to each call of query.

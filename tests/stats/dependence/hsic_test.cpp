@@ -115,18 +115,18 @@ TEST_CASE("The interval's allowance for undrawn rows covers what they can do to 
   y.topRows(2).setZero();
   const double before = dense(x, Gaussian{1}, x, Gaussian{1}).hsic;
   const double moved = before - dense(x, Gaussian{1}, y, Gaussian{1}).hsic;
-  const detail::Linearised at = detail::hsic_at({before}, 1.5, 0.01);
+  const detail::Linearised at = detail::hsic_at({before}, 1.5);
   CHECK(moved <= at.by_rows * 0.01 + at.by_pairs * 1e-4);
   CHECK(moved > at.by_rows * 0.01 / 2);
 }
 
 TEST_CASE("The variance of centred alignment comes from its true gradient") {
   const detail::Terms terms{0.01, 0.02, 0.05};
-  const detail::Linearised at = detail::centred_alignment_at(terms, 1, 0.01);
+  const detail::Linearised at = detail::centred_alignment_at(terms, 1);
   for (std::size_t t = 0; t < terms.size(); ++t) {
     detail::Terms moved = terms;
     moved[t] += 1e-8;
-    const double slope = (detail::centred_alignment_at(moved, 1, 0.01).value - at.value) / 1e-8;
+    const double slope = (detail::centred_alignment_at(moved, 1).value - at.value) / 1e-8;
     CHECK(at.gradient[t] == Approx(slope).epsilon(1e-5));
   }
 }

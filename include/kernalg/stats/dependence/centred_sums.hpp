@@ -8,6 +8,23 @@
 
 namespace kernalg::detail {
 
+/// The unbiased counterpart of <HKH, HLH> / n^2, from the sums of K_ij L_kl over the tuples of n
+/// rows in which (i, j) and (k, l) share both indices, the first, or none, and all else differs.
+inline double unbiased_product(double pairs, double triples, double quadruples, double n) {
+  return (pairs - (2 * triples - quadruples / (n - 3)) / (n - 2)) / (n * (n - 1));
+}
+
+/// It too is an inner product of two projections, but over n (n - 3), which enlarges any error.
+inline double rounding_growth(Bias bias, double n) {
+  return bias == Bias::Kept ? 1 : n / (n - 3);
+}
+
+/// Three inner products, and bounds on their rounding.
+struct RoundedTerms {
+  Terms values = {};
+  Terms errors = {};
+};
+
 /// What centred inner products need from two kernel matrices K and L on the same rows.
 ///
 /// Centring ignores a constant, so these are sums over D = 1 - K and E = 1 - L, whose diagonals
@@ -17,8 +34,8 @@ class CentredSums {
  public:
   /// The kernels are borrowed.
   CentredSums(const KernelForm<T>& form_x, Rows<T> x, const KernelForm<T>& form_y, Rows<T> y,
-              const Request& request)
-      : forms_{&form_x, &form_y}, row_sums_(Matrix<double>::Zero(x.count, 2)) {
+              const Request& request, Bias bias = Bias::Kept)
+      : forms_{&form_x, &form_y}, bias_(bias), row_sums_(Matrix<double>::Zero(x.count, 2)) {
     constexpr Index step = dependence_tuning::stripe_rows;
     for (Index first = 0; first < x.count; first += step) {
       // One stripe of the upper triangle. Each task owns the sums of its columns.
@@ -42,6 +59,7 @@ class CentredSums {
 
   /// <HKH, HLH>, <HKH, HKH> and <HLH, HLH>, over n^2, where H centres. They are exact if these rows
   /// are all n, and without bias if they are at least 4 of them, drawn without replacement.
+  /// With Bias::Removed, the same holds of their unbiased counterparts.
   Terms inner_products(Index n) const {
     return {inner_product(products_[0], 0, 1, n), inner_product(products_[1], 0, 0, n),
             inner_product(products_[2], 1, 1, n)};
@@ -52,9 +70,11 @@ class CentredSums {
   Terms rounding() const {
     const Sizes k = sizes(0);
     const Sizes l = sizes(1);
-    const auto bound = [](const Sizes& a, const Sizes& b) {
-      return a.error * b.centred + b.error * a.centred + a.error * b.error +
-             exact_tolerance<double> * a.complement * b.complement + min_magnitude<double>;
+    const double growth = rounding_growth(bias_, real(row_sums_.rows()));
+    const auto bound = [growth](const Sizes& a, const Sizes& b) {
+      return growth *
+             (a.error * b.centred + b.error * a.centred + a.error * b.error +
+              exact_tolerance<double> * a.complement * b.complement + min_magnitude<double>);
     };
     return {bound(k, l), bound(k, k), bound(l, l)};
   }
@@ -117,7 +137,9 @@ class CentredSums {
     double quadruples =
         row_sums_.col(left).sum() * row_sums_.col(right).sum() - 2 * pairs - 4 * triples;
     const double n = real(total);
-    if (const double m = real(row_sums_.rows()); m < n) {
+    const double m = real(row_sums_.rows());
+    if (bias_ == Bias::Removed) return unbiased_product(pairs, triples, quadruples, m);
+    if (m < n) {
       const double two = n * (n - 1) / (m * (m - 1));
       const double three = two * (n - 2) / (m - 2);
       pairs *= two;
@@ -129,6 +151,7 @@ class CentredSums {
   }
 
   const KernelForm<T>* forms_[2];
+  Bias bias_;
   Matrix<double> row_sums_;
   Terms products_ = {};
 };

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <optional>
 
@@ -28,6 +29,11 @@ struct KernelForm {
   bool is_complement = false;
   double gap = 0;  ///< Roughly the mean of 1 - k.
   TileKernel<T> summed = is_complement ? plain.complement() : plain;
+
+  /// What is summed, times this, is k less a constant.
+  double sign() const { return is_complement ? -1 : 1; }
+  /// What is summed, between a point and itself.
+  double diagonal() const { return is_complement ? 0 : 1; }
 
   /// Chooses by a few entries of K(x, y). A poor choice costs digits, and the interval shows it.
   static KernelForm choose(const TileKernel<T>& kernel, const Input<T>& x, const Input<T>& y,
@@ -58,14 +64,37 @@ Points<double> all_in_double(const Input<T>& points, int threads) {
   return points.all(threads).template cast<double>();
 }
 
-/// Whether all of an interval is within epsilon of its value.
-inline bool is_within(const Estimate& result, double epsilon) {
-  return result.upper <= result.value + epsilon && result.lower >= result.value - epsilon;
-}
+/// Whether a statistic keeps the bias that comes from pairing each row with itself.
+enum class Bias { Kept, Removed };
 
-/// Whether rounding may have broken the promise, or left an exact value with no digit.
-inline bool needs_more_digits(const Estimate& result, Guarantee guarantee, double epsilon) {
-  return !is_within(result, epsilon) || (guarantee == Guarantee::Exact && result.lower == 0);
+/// The error that a call allows.
+struct AllowedError {
+  double epsilon = 0;
+  bool relative = false;
+
+  /// In an estimate of this value.
+  double at(double value) const {
+    return relative ? share_of_estimate(epsilon) * std::abs(value) : epsilon;
+  }
+
+  /// Whether all of an interval is that near its value.
+  bool covers(const Estimate& result) const {
+    const double error = at(result.value);
+    return result.upper <= result.value + error && result.lower >= result.value - error;
+  }
+
+  /// Whether rounding may have broken the promise, or left an exact value with no digit.
+  bool needs_more_digits(const Estimate& result, Guarantee guarantee) const {
+    return !covers(result) ||
+           (guarantee == Guarantee::Exact && result.lower <= 0 && result.upper >= 0);
+  }
+};
+
+/// Refuses too few rows for an unbiased statistic.
+inline void require_rows(std::string_view name, Index rows, Index least) {
+  if (rows >= least) return;
+  refuse(words({"the number of rows of ", name}), text(rows),
+         words({"at least ", text(least), " for an unbiased statistic"}));
 }
 
 }  // namespace kernalg::detail

@@ -13,6 +13,17 @@ inline constexpr double hsic_budget = 0.25;
 /// The side of the squares of entries that HSIC holds. Larger ones repay packing their rows better,
 /// and smaller ones stay in the cache.
 inline constexpr Index stripe_rows = 384;
+/// With a relative tolerance, MMD's sums aim at this share of the error that their last value
+/// allowed, since the next may be smaller.
+inline constexpr double relative_aim = 0.5;
+/// While their interval holds 0, each attempt is this many times as accurate as the last.
+inline constexpr double blind_refinement = 16;
+
+/// The bandwidth that stands in for the linear kernel, in radii of the points: a little over the
+/// diameter, so that no rounding takes a distance past it.
+inline constexpr double linear_bandwidth = 2.01;
+/// Rows that are held in double at once for covariances: several tasks' worth.
+inline constexpr Index covariance_rows = 8192;
 
 /// Rows on each side of the pilot that tells whether a kernel is wide: one vector's worth.
 inline constexpr Index pilot_rows = 16;
