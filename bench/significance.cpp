@@ -12,6 +12,28 @@
 #include "support/npy.hpp"
 #include "support/timing.hpp"
 
+namespace {
+
+// Near 0, the library's own calls in float would take a second pass in double to bound their
+// rounding. These two take one pass.
+double exact_mmd(const bench::Points& x, const bench::Points& y, const kernalg::Gaussian& kernel) {
+  const auto within = [&](const bench::Points& points) {
+    const auto n = static_cast<double>(points.rows());
+    return (kernalg::kernel_sum(points, kernel, {}, kernalg::Exact{}).value - n) / (n * (n - 1));
+  };
+  const double between = kernalg::kernel_sum(x, y, kernel, {}, kernalg::Exact{}).value;
+  return within(x) + within(y) - 2 * between / static_cast<double>(x.rows() * y.rows());
+}
+
+double exact_alignment(const bench::Points& x, const bench::Points& y,
+                       const kernalg::Gaussian& kernel) {
+  return kernalg::unbiased_centred_alignment(x.cast<double>(), kernel, y.cast<double>(), kernel, {},
+                                             kernalg::Exact{})
+      .value;
+}
+
+}  // namespace
+
 int main(int count, char** words) try {
   const std::vector<std::string> args(words + 1, words + count);
   if (args.size() != 5 || (args[0] != "mmd" && args[0] != "hsic"))
@@ -27,14 +49,8 @@ int main(int count, char** words) try {
     test = two_samples ? kernalg::mmd_test(x, y, kernel, options)
                        : kernalg::hsic_test(x, kernel, y, kernel, options);
   });
-  // In double, since in float the bound on rounding would hold 0 and force a second pass.
-  const kernalg::Points<double> wide_x = x.cast<double>();
-  const kernalg::Points<double> wide_y = y.cast<double>();
-  const kernalg::Estimate exact =
-      two_samples ? kernalg::unbiased_mmd_squared(wide_x, wide_y, kernel, {}, kernalg::Exact{})
-                  : kernalg::unbiased_centred_alignment(wide_x, kernel, wide_y, kernel, {},
-                                                        kernalg::Exact{});
-  std::printf("%.9g %.9g %.9g\n", test.pvalue, seconds, exact.value);
+  const double exact = two_samples ? exact_mmd(x, y, kernel) : exact_alignment(x, y, kernel);
+  std::printf("%.9g %.9g %.9g\n", test.pvalue, seconds, exact);
   return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';

@@ -130,10 +130,10 @@ void check_level(int count, bool may_be_conservative) {
 }
 
 TEST_CASE("mmd_test keeps its level, with ties, unequal sizes and sorted rows") {
-  const Null null = GENERATE(Null{1, 30, 1, false, "exact"}, Null{5, 8, 1, true, "exact"},
-                             Null{131, 70, 1, true, "exact"}, Null{3, 260, 3, false, "nystrom"},
-                             Null{333, 201, 3, true, "nystrom"},
-                             Null{150, 251, 0.03, false, "truncated-nystrom"});
+  const Null null =
+      GENERATE(Null{1, 30, 1, false, "exact"}, Null{5, 8, 1, true, "exact"},
+               Null{131, 70, 1, true, "exact"}, Null{3, 260, 3, false, "nystrom"},
+               Null{333, 201, 3, true, "nystrom"}, Null{150, 251, 0.01, false, "near-pairs"});
   CAPTURE(null.m, null.n);
   const auto run = [&](unsigned seed, const TestOptions& options) {
     MatrixXf x = draw(null.m, 1, seed, null.ties);
@@ -182,7 +182,7 @@ TEST_CASE("mmd_test finds a difference that only near neighbours show") {
     return differ<MatrixXf>(draw(300, 8, seed).replicate(3, 1),
                             draw(300, 8, seed + 1).replicate(3, 1), 0.1, options);
   };
-  CHECK(rejections(10, "truncated-nystrom", {.permutations = 99, .effort = 0.002}, run) == 10);
+  CHECK(rejections(10, "near-pairs", {.permutations = 99, .effort = 0.002}, run) == 10);
 }
 
 TEST_CASE("A test gives one result on any number of threads") {

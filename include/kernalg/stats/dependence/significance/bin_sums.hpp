@@ -7,112 +7,147 @@
 
 // The table for mmd_test: the sum of the kernel, less a constant, between each two bins.
 //
-// Idea: landmarks give the smooth part of K. Where they do not suffice, as with a narrow kernel,
-// what they miss is mostly between near neighbours. So the pairs within each leaf of a k-d tree are
-// added, less the mean that the landmarks already gave that leaf.
+// Idea: landmarks give the smooth part of K, and the pairs that share a leaf of a k-d tree give the
+// near part. Where the landmarks do not suffice, as with a narrow kernel, take whichever holds more
+// of K's sum of squares. Adding the two would count some pairs twice, and that noise costs power.
 //
-// Cost: n evaluations for each landmark; with the leaves, about two and a half times that.
+// Cost: n evaluations for each landmark, or up to about twice that in leaves.
 namespace kernalg::detail {
 
 /// Runs of rows, by where each starts, and then where the last ends.
 using Runs = Indices;
 
-/// Sums over the pairs that share a leaf, which is a run of `order`, each less its leaf's offset.
+/// An order of the rows, cut into runs.
+struct Leaves {
+  Indices order;
+  Runs runs;
+};
+
+/// The table from the pairs that share a leaf.
 template <Real T>
 Matrix<double> sums_within_leaves(const KernelForm<T>& form, Rows<T> points, const Runs& bins,
-                                  const Indices& order, const Runs& leaves, Span offsets,
-                                  const Request& request) {
+                                  const Leaves& leaves, const Request& request) {
   using namespace significance_tuning;
-  const Points<T> copy =
-      copy_of<T>({points.data, points.dimensions, order.size(), order.data()}, request.threads);
-  Indices bin_of = order;
+  const Points<T> copy = copy_of<T>(
+      {points.data, points.dimensions, points.count, leaves.order.data()}, request.threads);
+  Indices bin_of = leaves.order;
   for (Index& row : bin_of)
     row = std::upper_bound(bins.begin(), bins.end(), row) - bins.begin() - 1;
-  Array<std::pair<Index, Index>> stripes;  // A leaf, and the first of some of its rows.
-  for (Index leaf = 0; leaf + 1 < leaves.size(); ++leaf) {
-    for (Index first = leaves[leaf]; first < leaves[leaf + 1]; first += task_rows)
-      stripes.emplace_back(leaf, first);
+  Array<Node> stripes;  // From the first of a few rows to the end of their leaf.
+  double entries = 0;
+  for (Index leaf = 1; leaf < leaves.runs.size(); ++leaf) {
+    for (Index first = leaves.runs[leaf - 1]; first < leaves.runs[leaf]; first += task_rows) {
+      stripes.push_back({first, leaves.runs[leaf]});
+      entries += real(task_rows * stripes.back().size());
+    }
   }
+  expect(request, entries);
 
   Array<Matrix<double>> halves(std::min(table_tasks, stripes.size()));
   parallel_for(halves.size(), request.threads, [&](Index task) {
     Matrix<double>& half = halves[task] = filled(bins.size() - 1, bins.size() - 1, 0);
     Tiles<T> tiles(form.summed, request);
-    const double sign = form.sign();
     for (Index s = task; s < stripes.size(); s += halves.size()) {
-      const double offset = offsets(stripes[s].first);
-      const Index first = stripes[s].second;
-      const Rows<T> later = rows_of(copy).slice(first, leaves[stripes[s].first + 1] - first);
-      const Index* const bin = &bin_of[first];
+      const Rows<T> later = rows_of(copy).slice(stripes[s].begin, stripes[s].size());
+      const Index* const bin = &bin_of[stripes[s].begin];
       const Index count = std::min(task_rows, later.count);
-      for (Index i = 0; i < count; ++i) half(bin[i], bin[i]) += (form.diagonal() - offset) / 2;
+      for (Index i = 0; i < count; ++i) half(bin[i], bin[i]) += form.diagonal() / 2;
       tiles.load(later.slice(0, count));
       tiles.sweep(later, Pairs::Upper, [&](const Tile<T>& tile) {
         for (Index j = 0; j < tile.sources; ++j) {
           double* const column = &half(0, bin[tile.first_source + j]);
-          const Index above = std::min(tile.queries, tile.first_source + j - tile.first_query);
-          for (Index i = 0; i < above; ++i)
-            column[bin[tile.first_query + i]] += sign * static_cast<double>(tile(i, j)) - offset;
+          for (Index i = 0; i < tile.queries; ++i)
+            column[bin[tile.first_query + i]] += static_cast<double>(tile(i, j));
         }
       });
     }
   });
   for (Index task = 1; task < halves.size(); ++task) add_to(halves[0].data(), halves[task]);
-  return halves[0] + halves[0].transpose();
+  return form.sign() * (halves[0] + halves[0].transpose());
 }
 
-/// The table from every entry.
-template <Real T>
-Matrix<double> exact_bin_sums(const KernelForm<T>& form, Rows<T> points, const Runs& bins,
-                              const Request& request) {
-  expect(request, real(points.count) * real(points.count + 2 * panel_width) / 2);
-  Runs one_leaf(2, 0);
-  one_leaf[1] = points.count;
-  // In the bins' own order, each addition would wait for the last one to the same sum.
-  const Indices order = random_rows(points.count, points.count, request.seed);
-  return sums_within_leaves(form, points, bins, order, one_leaf, filled(1, 0), request);
+/// All the rows. In the bins' own order, each addition would wait for the last one to the same sum.
+inline Leaves one_leaf(Index rows, std::uint64_t seed) {
+  Leaves leaves{random_rows(rows, rows, seed), Runs(2, 0)};
+  leaves.runs[1] = rows;
+  return leaves;
 }
 
-/// The sum of the features of each run, in a column.
 template <Real T>
-Matrix<double> feature_sums(const Landmarks<T>& landmarks, Rows<T> points, const Runs& runs,
-                            const Request& request) {
-  expect(request, real(points.count) * real(landmarks.rows().count));
-  Matrix<double> sums = filled(landmarks.rows().count, runs.size() - 1, 0);
-  // A run with much of the work is shared among the threads, and the others take one each.
+Leaves tree_leaves(const TileKernel<T>& kernel, Rows<T> points, Index size,
+                   const Request& request) {
+  const Partition<T> tree(points, kernel, size, request.seed, request.threads);
+  Leaves leaves{tree.order(), Runs(1, 0)};
+  for (const Node& leaf : tree.cells(size)) leaves.runs.push_back(leaf.end);
+  return leaves;
+}
+
+/// The share of K's squares off the diagonal that is within leaves, judged by a few whole rows.
+template <Real T>
+double share_within_leaves(const TileKernel<T>& kernel, Rows<T> points, const Leaves& leaves,
+                           const Request& request) {
+  const Indices places = random_rows(points.count, significance_tuning::pilot_rows, request.seed);
+  Indices pilot = places;
+  for (Index& row : pilot) row = leaves.order[row];
+  const Rows<T> ordered{points.data, points.dimensions, points.count, leaves.order.data()};
+  Vector<double> within = filled(leaves.runs.size() - 1, 0);
+  Vector<double> all = within;
+  parallel_for(all.size(), request.threads, [&](Index leaf) {
+    const Index first = leaves.runs[leaf];
+    Matrix<T> block = kernel_block<T>(kernel, ordered.slice(first, leaves.runs[leaf + 1] - first),
+                                      {points.data, points.dimensions, pilot.size(), pilot.data()},
+                                      on_one_thread(request));
+    for (Index j = 0; j < pilot.size(); ++j) {
+      const bool own = places[j] >= first && places[j] < first + block.rows();
+      if (own) block(places[j] - first, j) = 0;
+      const auto squares = static_cast<double>(block.col(j).squaredNorm());
+      all(leaf) += squares;
+      if (own) within(leaf) += squares;
+    }
+  });
+  return sum_of(all) > 0 ? sum_of(within) / sum_of(all) : 1;
+}
+
+/// The table from landmarks.
+template <Real T>
+Matrix<double> sums_by_landmarks(const Landmarks<T>& landmarks, Rows<T> points, const Runs& bins,
+                                 const Request& request) {
+  Matrix<double> sums = filled(landmarks.rows().count, bins.size() - 1, 0);
+  if (landmarks.basis().cols() == 0) return filled(sums.cols(), sums.cols(), 0);
+  expect(request, real(points.count) * real(sums.rows()));
+  // A bin with much of the work is shared among the threads, and the others take one each.
   for (const bool shared : {false, true}) {
-    parallel_for(sums.cols(), shared ? 1 : request.threads, [&](Index r) {
-      const Rows<T> run = points.slice(runs[r], runs[r + 1] - runs[r]);
-      if (run.count == 0 || shared != (run.count * significance_tuning::table_tasks > points.count))
+    parallel_for(sums.cols(), shared ? 1 : request.threads, [&](Index b) {
+      const Rows<T> bin = points.slice(bins[b], bins[b + 1] - bins[b]);
+      if (bin.count == 0 || shared != (bin.count * significance_tuning::table_tasks > points.count))
         return;
-      add_to(&sums(0, r), landmarks.sums(run, shared ? request : on_one_thread(request)));
+      add_to(&sums(0, b), landmarks.sums(bin, shared ? request : on_one_thread(request)));
     });
   }
-  return inner_products(landmarks.basis(), sums, request.threads);
+  const Matrix<double> features = inner_products(landmarks.basis(), sums, request.threads);
+  return inner_products(features, features, request.threads);
 }
 
-/// The table from landmarks, and from near pairs where those are needed.
+/// The table, by the best way for this effort. The first `moving` rows are in bins that move.
 template <Real T>
-Matrix<double> approximate_bin_sums(const KernelForm<T>& form, const Landmarks<T>& landmarks,
-                                    Rows<T> points, const Runs& bins, const Request& request) {
-  const Matrix<double> features = feature_sums(landmarks, points, bins, request);
-  if (features.rows() == 0) return filled(features.cols(), features.cols(), 0);
-  Matrix<double> table = inner_products(features, features, request.threads);
-  if (landmarks.suffice() || form.is_complement) return table;
-
-  const Index leaf_size = std::max(significance_tuning::task_rows, landmarks.rows().count);
-  const Partition<T> tree(points, form.plain, leaf_size, request.seed, request.threads);
-  Runs leaves(1, 0);
-  for (const Node& leaf : tree.cells(leaf_size)) leaves.push_back(leaf.end);
-  const Matrix<double> by_leaf = feature_sums<T>(
-      landmarks, {points.data, points.dimensions, points.count, tree.order().data()}, leaves,
-      request);
-  const Vector<double> means = tabulate(by_leaf.cols(), [&](Index leaf) {
-    return square(length_of(column_of(by_leaf, leaf)) / real(leaves[leaf + 1] - leaves[leaf]));
-  });
-  add_to(table.data(),
-         sums_within_leaves(form, points, bins, tree.order(), leaves, means, request));
-  return table;
+Matrix<double> bin_sums(const KernelForm<T>& form, Rows<T> points, const Runs& bins, Index moving,
+                        double effort, const Request& request, Provenance& provenance) {
+  using namespace significance_tuning;
+  const auto landmarks = Landmarks<T>::choose(form, points, moving, mmd_allowance, effort, request);
+  if (!landmarks) {
+    provenance.absorb("exact", Guarantee::Probabilistic);
+    return sums_within_leaves(form, points, bins, one_leaf(points.count, request.seed), request);
+  }
+  if (!landmarks->suffice() && !form.is_complement) {
+    const Index size = leaf_rows_per_landmark * std::max(landmark_step, landmarks->rows().count);
+    const Leaves leaves = tree_leaves(form.plain, points, size, request.branch(0));
+    if (share_within_leaves(form.plain, points, leaves, request.branch(1)) > landmarks->share()) {
+      provenance.absorb("near-pairs", Guarantee::Probabilistic);
+      return sums_within_leaves(form, points, bins, leaves, request);
+    }
+  }
+  provenance.absorb(landmarks->method(), Guarantee::Probabilistic);
+  return sums_by_landmarks(*landmarks, points, bins, request);
 }
 
 }  // namespace kernalg::detail

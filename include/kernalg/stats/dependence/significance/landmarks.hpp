@@ -55,10 +55,11 @@ class Landmarks {
     return landmarks;
   }
 
-  /// Whether the copy has all that matters of K.
-  bool suffice() const {
-    return missed_.squaredNorm() < significance_tuning::missed_share * pilot_squares_;
+  /// How much of the centred K's sum of squares the copy has, as far as the pilot shows.
+  double share() const {
+    return pilot_squares_ > 0 ? 1 - missed_.squaredNorm() / pilot_squares_ : 0;
   }
+  bool suffice() const { return share() > 1 - significance_tuning::missed_share; }
   const char* method() const { return suffice() ? "nystrom" : "truncated-nystrom"; }
 
   Rows<T> rows() const { return {points_.data, points_.dimensions, kept_.size(), kept_.data()}; }

@@ -72,16 +72,9 @@ Significance test_two_samples(Call<T>& call, const Input<T>& y, const TestOption
   Significance result;
   call.monitor.run(result, [&](Provenance& provenance) {
     const PooledBins<T> pool(smaller, larger, request.branch(0));
-    const Rows<T> points = rows_of(pool.points);
     const KernelForm<T> form = form_for_test(call.problem.kernel, pool.points, request.branch(1));
-    const Request summing = exactly(request.branch(2));
-    const auto landmarks =
-        Landmarks<T>::choose(form, points, pool.bins[pool.slots],
-                             significance_tuning::mmd_allowance, options.effort, summing);
-    provenance.absorb(landmarks ? landmarks->method() : "exact", Guarantee::Probabilistic);
-    Matrix<double> table = landmarks
-                               ? approximate_bin_sums(form, *landmarks, points, pool.bins, summing)
-                               : exact_bin_sums(form, points, pool.bins, summing);
+    Matrix<double> table = bin_sums(form, rows_of(pool.points), pool.bins, pool.bins[pool.slots],
+                                    options.effort, exactly(request.branch(2)), provenance);
     rank_among_permutations(mmd_by_slots(std::move(table), real(smaller.count), real(larger.count)),
                             pool.true_slots, pool.slots, options.permutations, request.branch(3),
                             result);

@@ -18,6 +18,8 @@ inline constexpr Allowance mmd_allowance{2048, 16384, 128, 1024};
 inline constexpr Allowance hsic_allowance{1024, 8192, 64, 256};
 /// With fewer rows than this for each landmark, the whole matrix is the cheaper.
 inline constexpr Index rows_per_landmark = 16;
+/// Leaves of up to this many rows for each landmark cost about as much as the landmarks would.
+inline constexpr Index leaf_rows_per_landmark = 4;
 
 /// The bins of the smaller sample. The cost of a permutation is their square, and more add under
 /// a point of power.
