@@ -8,8 +8,8 @@
 // The table for mmd_test: the sum of the kernel, less a constant, between each two bins.
 //
 // Idea: landmarks give the smooth part of K, and the pairs that share a leaf of a k-d tree give the
-// near part. Where the landmarks do not suffice, as with a narrow kernel, take whichever holds more
-// of K's sum of squares. Adding the two would count some pairs twice, and that noise costs power.
+// near part. Where the landmarks do not suffice, as with a narrow kernel, take whichever keeps more
+// of the signal. Adding the two would count some pairs twice, and that noise costs power.
 //
 // Cost: n evaluations for each landmark, or up to about twice that in leaves.
 namespace kernalg::detail {
@@ -82,17 +82,19 @@ Leaves tree_leaves(const TileKernel<T>& kernel, Rows<T> points, Index size,
   return leaves;
 }
 
-/// The share of K's squares off the diagonal that is within leaves, judged by a few whole rows.
+/// What leaves keep of a smooth difference's squared signal to noise, judged by a few whole rows.
+/// The signal is their share of the sum of K off the diagonal, and the variance that of its
+/// squares.
 template <Real T>
-double share_within_leaves(const TileKernel<T>& kernel, Rows<T> points, const Leaves& leaves,
-                           const Request& request) {
+double efficiency_of_leaves(const TileKernel<T>& kernel, Rows<T> points, const Leaves& leaves,
+                            const Request& request) {
   const Indices places = random_rows(points.count, significance_tuning::pilot_rows, request.seed);
   Indices pilot = places;
   for (Index& row : pilot) row = leaves.order[row];
   const Rows<T> ordered{points.data, points.dimensions, points.count, leaves.order.data()};
-  Vector<double> within = filled(leaves.runs.size() - 1, 0);
-  Vector<double> all = within;
-  parallel_for(all.size(), request.threads, [&](Index leaf) {
+  // For each leaf: the sum and the squares with the pilot's rows inside it, and with all of them.
+  Matrix<double> parts = filled(leaves.runs.size() - 1, 4, 0);
+  parallel_for(parts.rows(), request.threads, [&](Index leaf) {
     const Index first = leaves.runs[leaf];
     Matrix<T> block = kernel_block<T>(kernel, ordered.slice(first, leaves.runs[leaf + 1] - first),
                                       {points.data, points.dimensions, pilot.size(), pilot.data()},
@@ -100,12 +102,16 @@ double share_within_leaves(const TileKernel<T>& kernel, Rows<T> points, const Le
     for (Index j = 0; j < pilot.size(); ++j) {
       const bool own = places[j] >= first && places[j] < first + block.rows();
       if (own) block(places[j] - first, j) = 0;
-      const auto squares = static_cast<double>(block.col(j).squaredNorm());
-      all(leaf) += squares;
-      if (own) within(leaf) += squares;
+      for (const Index part : {0, 2}) {
+        if (part == 0 && !own) continue;
+        parts(leaf, part) += static_cast<double>(block.col(j).sum());
+        parts(leaf, part + 1) += static_cast<double>(block.col(j).squaredNorm());
+      }
     }
   });
-  return sum_of(all) > 0 ? sum_of(within) / sum_of(all) : 1;
+  const auto total = [&](Index part) { return sum_of(column_of(parts, part)); };
+  if (total(3) == 0) return 1;  // Only the rarest near pairs could tell the samples apart.
+  return total(1) > 0 ? square(total(0) / total(2)) * total(3) / total(1) : 0;
 }
 
 /// The table from landmarks.
@@ -141,7 +147,7 @@ Matrix<double> bin_sums(const KernelForm<T>& form, Rows<T> points, const Runs& b
   if (!landmarks->suffice() && !form.is_complement) {
     const Index size = leaf_rows_per_landmark * std::max(landmark_step, landmarks->rows().count);
     const Leaves leaves = tree_leaves(form.plain, points, size, request.branch(0));
-    if (share_within_leaves(form.plain, points, leaves, request.branch(1)) > landmarks->share()) {
+    if (efficiency_of_leaves(form.plain, points, leaves, request.branch(1)) > landmarks->share()) {
       provenance.absorb("near-pairs", Guarantee::Probabilistic);
       return sums_within_leaves(form, points, bins, leaves, request);
     }
