@@ -7,7 +7,7 @@ statistic, which takes one pass:
   of chi-squares weighted by eigenvalues. That is its power with endless permutations;
 - hyppo, by its own chi-square rule, once it has been seen to compute the same statistic.
 
-All times are on one thread.
+All times are on one thread. It needs the packages goodpoints and hyppo.
 
 usage: significance.py SIGNIFICANCE_PROGRAM [TRIALS]
 """
