@@ -1,5 +1,5 @@
-// Kernel ridge regression on Eigen's conjugate gradients, then eigenpairs and kernel PCA. No kernel
-// matrix is formed. Fails if a result is poor.
+// A matrix-free operator in Eigen's conjugate gradients, then eigenpairs and kernel PCA. No kernel
+// matrix is formed. Fails if a result is poor. For regression itself, see regression.cpp.
 #include <Eigen/IterativeLinearSolvers>
 #include <iostream>
 #include <kernalg/kernalg.hpp>

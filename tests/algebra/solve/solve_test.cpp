@@ -119,7 +119,7 @@ TEST_CASE("solve never calls an ill-conditioned system solved when it is not") {
   const Index n = GENERATE(300, 1100);
   const MatrixXd points = data::normal(n, 4, 1), b = data::normal(n, 1, 2);
   const MatrixXd k = reference::matrix(points, Gaussian{20});
-  for (const double ridge : {1e-6, 1e-11, 1e-16}) {
+  for (const double ridge : {1e-6, 1e-11, 1e-16, 1e-100}) {
     CAPTURE(n, ridge);
     const auto solution = solve(points, Gaussian{20}, b, ridge, {.epsilon = 1e-3});
     CHECK((solution.status == Status::Complete) == (ridge == 1e-6));
@@ -127,9 +127,18 @@ TEST_CASE("solve never calls an ill-conditioned system solved when it is not") {
     CHECK(solution.values.allFinite());
     check_bounds(solution, k, b, all(n, ridge));
   }
+  check(points, Gaussian{20}, b, all(n, 1e100), {.epsilon = 1e-12});
   const auto close = solve(points, Gaussian{20}, b, 1e-3, {.epsilon = 1e-12});
   CHECK(close.status == Status::RoundingLimited);
   CHECK(close.residuals(0) < 1e-6);
+}
+
+TEST_CASE("solve gives up, with a true residual, where the preconditioner is too weak") {
+  const MatrixXd points = data::normal(250, 3, 1), b = data::normal(250, 1, 2);
+  const auto solution = solve(points, Gaussian{2}, b, 1e-8, {.memory_limit = 1000}, Exact{});
+  CHECK(solution.status == Status::NotConverged);
+  CHECK(solution.guarantee == Guarantee::None);
+  check_bounds(solution, reference::matrix(points, Gaussian{2}), b, all(250, 1e-8));
 }
 
 TEST_CASE("solve gives one result on any number of threads") {

@@ -57,11 +57,11 @@ Matrix<T> nystrom_factor(const RidgeSystem<T>& system, const Skeleton<T>& skelet
   Matrix<T> factor = filled(points.count, 0, 0);
   Random random(request.seed);
   while (skeleton.cells().size() > 1 && range_of(diagonal).high > least_pivot) {
-    // The Gram matrix and its root take about three squares of the rank.
+    // The Gram matrix and its root take three squares of the rank. New columns are held twice.
     const double room = memory / sizeof(T) / real(points.count + 3 * (factor.cols() + proposals));
-    Indices pivots(
-        static_cast<Index>(std::clamp(room - real(factor.cols()), 0.0, real(proposals))));
-    if (pivots.empty()) break;
+    const double affordable = (room - real(factor.cols())) / 2;
+    if (affordable < real(least_proposals)) break;
+    Indices pivots(static_cast<Index>(std::min(affordable, real(proposals))));
     const WeightedDraw draw(
         tabulate(points.count, [&](Index i) { return weights(i) * std::max(0.0, diagonal(i)); }));
     for (Index& pivot : pivots) pivot = draw(random);

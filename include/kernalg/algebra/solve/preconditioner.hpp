@@ -38,9 +38,7 @@ class Preconditioner {
   /// will be to solve for.
   Preconditioner(const RidgeSystem<T>& system, const Array<Node>& nodes, Index columns,
                  const Request& request)
-      : skeleton_(system, nodes, points_per_block(system.size(), request),
-                  solve_tuning::basis_share * solve_tuning::memory_share * request.memory_limit,
-                  request.branch(0)),
+      : skeleton_(system, nodes, points_per_block(system.size(), request), request.branch(0)),
         factor_(
             nystrom_factor(system, skeleton_, columns, memory_left(request), request.branch(1))),
         roots_(cells().size()) {

@@ -36,12 +36,11 @@ template <Real T>
 class Skeleton {
  public:
   /// The system's points are in the order of `nodes`, whose leaves have at most `block`.
-  Skeleton(const RidgeSystem<T>& system, const Array<Node>& nodes, Index block, double memory,
+  Skeleton(const RidgeSystem<T>& system, const Array<Node>& nodes, Index block,
            const Request& request)
       : system_(&system),
         block_(block),
-        most_kept_(static_cast<Index>(std::min(real(solve_tuning::most_kept),
-                                               memory / sizeof(double) / real(system.size())))),
+        room_(solve_tuning::memory_share * request.memory_limit / sizeof(T) / real(system.size())),
         scales_(tabulate(system.size(), [&](Index i) {
           const double least = solve_tuning::least_ridge_share * system.top();
           return 1 / std::sqrt(std::max(system.ridges()(i), least));
@@ -77,6 +76,11 @@ class Skeleton {
     return {system_->points().data, system_->points().dimensions, picks.size(), picks.data()};
   }
 
+  static double allowed_loss(const SkeletonCell& cell) {
+    using namespace solve_tuning;
+    return std::clamp(coarse_loss * square(last_cell / real(cell.count)), fine_loss, coarse_loss);
+  }
+
   void cut(const Array<Node>& nodes, Index id, const Request& request,
            Array<SkeletonCell>& cells) const {
     const Node node = nodes[id];
@@ -95,14 +99,18 @@ class Skeleton {
   /// would take too many.
   Indices choose(const SkeletonCell& cell, const Request& request) const {
     using namespace solve_tuning;
-    Indices sample = random_rows(cell.count, cell_sample, request.seed);
+    const Index most = std::min(static_cast<Index>(std::min(real(most_kept), basis_share * room_)),
+                                cell.count / least_thinning);
+    if (most == 0) return {};
+    Indices sample =
+        random_rows(cell.count, std::max(least_cell, samples_per_kept * most), request.seed);
     for (Index& row : sample) row += cell.first;
     const Matrix<T> entries =
         kernel_block(system_->kernel(), picked(sample), picked(sample), exactly(request));
     const Vector<double> weights = tabulate(sample.size(), [&](Index i) {
       return square(scales_(sample[i])) * real(cell.count) / real(sample.size());
     });
-    Matrix<T> factor = filled(sample.size(), std::min(most_kept_, cell.count / least_thinning), 0);
+    Matrix<T> factor = filled(sample.size(), most, 0);
     Vector<double> left = filled(sample.size(), 1);
     Indices kept;
     for (Index k = 0; k < factor.cols(); ++k) {
@@ -114,9 +122,9 @@ class Skeleton {
         add_to(&factor(0, k), column_of(factor, j), -scale * factor(pivot, j));
       for (Index i = 0; i < left.size(); ++i) left(i) -= square(factor(i, k));
       kept.push_back(sample[pivot]);
-      if (dot(weights, left) <= sample_share * lost_trace) return kept;
+      if (dot(weights, left) <= sample_share * fine_loss) break;
     }
-    return {};
+    return dot(weights, left) <= sample_share * allowed_loss(cell) ? kept : Indices();
   }
 
   /// Thins a cell, if a few points do explain all the others.
@@ -133,7 +141,7 @@ class Skeleton {
     const Vector<T> explained = squared_row_norms(factor);
     const Span scale = scales(cell);
     const auto lost = [&](Index i) { return std::abs(1 - explained(i)) * square(scale(i)); };
-    if (!(add_up(cell.count, lost) <= lost_trace)) return false;
+    if (!(add_up(cell.count, lost) <= allowed_loss(cell))) return false;
 
     cell.basis = scaled_rows(factor, scale);
     const Matrix<T> gram = inner_products(cell.basis, cell.basis, 1);
@@ -145,7 +153,7 @@ class Skeleton {
 
   const RidgeSystem<T>* system_;
   Index block_;
-  Index most_kept_;
+  double room_;  // The numbers that the preconditioner may hold for each point.
   Vector<double> scales_;
   Array<SkeletonCell> cells_;
   Indices kept_;

@@ -43,16 +43,20 @@ inline constexpr double least_pivot = 1e-12;
 inline constexpr Index direct_points = 1024;
 /// The points in a block. Larger ones save more iterations with a narrow kernel, and cost in
 /// proportion to their size with any.
-inline constexpr Index least_block = 32, most_block = 384;
+inline constexpr Index least_block = 32, most_block = 512;
 /// The points in a cell that may be thinned. It keeps at most so many, and one in so many.
-inline constexpr Index least_cell = 192, most_cell = 8192, most_kept = 48, least_thinning = 6;
-/// Those are chosen on a sample of this size.
-inline constexpr Index cell_sample = 192;
-/// The trace that thinning may lose in a cell, in ridges. The sample aims at this share of it,
-/// since its own points are fitted better than the rest.
-inline constexpr double lost_trace = 0.5, sample_share = 0.25;
-/// Pivots proposed at once: enough to repay a pass over the factor.
-inline constexpr Index proposals = 96;
+inline constexpr Index least_cell = 192, most_cell = 8192, most_kept = 160, least_thinning = 6;
+/// Those are chosen on a sample this many times as large as the most that it may keep.
+inline constexpr Index samples_per_kept = 4;
+/// The trace that thinning may lose in a cell, in ridges. It aims at the first, which costs hardly
+/// an iteration. A cell of up to so many points settles for the second, which may double them. For
+/// a larger one that falls as the square of its size, since its halves may yet do better.
+inline constexpr double fine_loss = 0.01, coarse_loss = 0.5, last_cell = 1024;
+/// The sample must lose only this share of that, since its own points are fitted best.
+inline constexpr double sample_share = 0.25;
+/// Pivots proposed at once: enough to repay a pass over the factor; and the fewest, where memory
+/// is running out.
+inline constexpr Index proposals = 96, least_proposals = 8;
 /// The iterations for each factor of e in the residual, over the root of the eigenvalue that the
 /// preconditioner misses; and the most that it plans for.
 inline constexpr double iterations_per_root = 0.35, most_planned_iterations = 80;
