@@ -55,6 +55,20 @@ TEMPLATE_TEST_CASE("Rounded entries stay within their spreads, and have no bias 
   CHECK(std::abs(bias) < 5e-4);
 }
 
+struct Bell {
+  static constexpr bool decreasing = true;
+  double length;
+  double operator()(double r) const { return std::exp(-square(r / length)); }
+};
+
+TEST_CASE("Lengths that float cannot square are not trusted to rounded points") {
+  constexpr Index d = 128;
+  CHECK_FALSE(RoundedPoints::pay(TileKernel<double>(Bell{1e-16}, d)));
+  const TileKernel<double> wide(Bell{1e18}, d);
+  const Points<double> points = 1e18 * data::normal(3, d, 1);
+  CHECK(RoundedPoints(wide, rows_of(points), filled(d, 0), 0, 1).spread(0) == 1);
+}
+
 TEMPLATE_TEST_CASE("Each entry is picked with its chance, on every instruction set", "", float,
                    double) {
   using T = TestType;

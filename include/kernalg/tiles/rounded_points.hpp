@@ -23,14 +23,17 @@ namespace kernalg::detail {
 class RoundedPoints {
  public:
   /// Whether they can stand for points under this kernel, and save enough. At the edge of a compact
-  /// kernel, the least error would be all or nothing.
+  /// kernel, the least error would be all or nothing. Nor may it fall within lengths that float
+  /// cannot square.
   template <Real T>
   static bool pay(const TileKernel<T>& kernel) {
     const Factor<T>& factor = kernel.factors()[0];
     return kernel.routines().rounded_distances != nullptr && kernel.factors().size() == 1 &&
            factor.decreasing && !factor.of_pair && !factor.manhattan() && !factor.traits->compact &&
            factor.dimensions >= tile_tuning::least_rounded_columns &&
-           factor.dimensions <= tile_tuning::most_rounded_columns;
+           factor.dimensions <= tile_tuning::most_rounded_columns &&
+           factor.at(tile_tuning::flat_offset / static_cast<double>(factor.unit)) >=
+               1 - tile_tuning::flat_fall;
   }
 
   static double memory(Index count, Index dimensions) {
@@ -72,7 +75,10 @@ class RoundedPoints {
               static_cast<float>(std::min(std::max(offset, -largest_offset), largest_offset));
         }
         round_row(offsets.data(), row, Random(seed, row));
-        set_spread(slopes, factor.traits->bandwidth * unit, scales_[row]);
+        // Cutting offsets off only brings points closer, so it leaves upper bounds.
+        const bool cut_off =
+            !(std::sqrt(norm(row)) < static_cast<float>(tile_tuning::largest_offset / 2));
+        set_spread(cut_off ? Slopes{} : slopes, factor.traits->bandwidth * unit, scales_[row]);
       }
     });
   }

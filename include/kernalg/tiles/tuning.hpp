@@ -43,6 +43,8 @@ inline constexpr Index centre_rows = 256;
 inline constexpr double rounding_deviations = 3.5;
 /// Offsets from the centre are cut off here, so that their squares add up within float.
 inline constexpr double largest_offset = 1e15;
+/// Offsets below 1e-15 count as 0, so the kernel must be flat well beyond them: up to this.
+inline constexpr double flat_offset = 1e-12;
 /// A code that comes out too long is made again, this much shorter.
 inline constexpr float code_shrink = 0.99F;
 /// Queries that share each source's fetch.

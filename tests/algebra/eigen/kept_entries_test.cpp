@@ -29,9 +29,6 @@ TEST_CASE("Kept entries give products without bias, on any number of threads") {
   CHECK(((mean - truth).array().abs() / (threshold * truth / seeds).array().sqrt()).maxCoeff() < 4);
   CHECK(mean.sum() == Approx(truth.sum()).epsilon(2e-3));
   CHECK(product({.threads = 1}) == product({.threads = 3}));
-  CHECK_FALSE(detail::KeptEntries<double>({kernel, d}, detail::rows_of(points), threshold,
-                                          {.memory_limit = 1000})
-                  .complete());
 }
 
 TEST_CASE("The eigenpair of embeddings takes one pass, and tells two clumps apart") {
@@ -67,6 +64,38 @@ TEST_CASE("The eigenpair of evenly spread points does not pass over the matrix a
     CHECK(pair.value == Approx(exact.value).epsilon(0.01));
     CHECK(kernel_sum(points, kernel, pair.vector, {}, Exact{}).value >= 0.99 * exact.value);
   }
+}
+
+TEST_CASE("Noise in the row of a hub does not raise the value") {
+  constexpr Index n = 5000;
+  Eigen::MatrixXf points = data::normal(n, 256, 1).rowwise().normalized().cast<float>();
+  points.row(17).setZero();
+  const Gaussian kernel{0.33};
+  const double top = top_eigenpair(points, kernel, {}, Exact{}).value;
+  for (std::uint64_t seed = 0; seed < 3; ++seed) {
+    const auto pair = top_eigenpair(points, kernel, {.epsilon = 0.1, .seed = seed});
+    CHECK(pair.value == Approx(top).epsilon(0.1));
+    CHECK(kernel_sum(points, kernel, pair.vector, {}, Exact{}).value >= 0.9 * top);
+  }
+}
+
+TEST_CASE("An epsilon below the reach of float is met") {
+  MatrixXd points = data::normal(4500, 128, 1);
+  points.row(1) = points.row(0);
+  points(1, 0) += 0.5;
+  const Gaussian kernel{0.6};
+  CHECK(top_eigenpair(points, kernel, {.epsilon = 1e-10}).value ==
+        Approx(1 + kernel(0.5)).epsilon(1e-10));
+}
+
+TEST_CASE("Bounds that rule nothing out are not used") {
+  constexpr Index n = 2000, d = 128;
+  Points<double> points = data::embeddings(n, d, 1);
+  points.topRows(n / 2).array() += 100;
+  detail::Monitor monitor(0, {});
+  const detail::KeptEntries<double> kept({Gaussian{0.2}, d}, detail::rows_of(points), 0.1,
+                                         {.monitor = &monitor});
+  CHECK(monitor.evaluations() < n * n * 7 / 10);
 }
 
 }  // namespace kept_entries_test

@@ -17,7 +17,8 @@
 // Then every pair gets its guess, from all the coordinates in 8 bits (tiles/rounded_points.hpp).
 //
 // Invariant. A round is unbiased whatever the bounds are. Because they are bounds, no sampled term
-// exceeds the cap, so no few near-duplicates can hide from the variance.
+// exceeds the cap (from a guess, none by much), so no few near-duplicates can hide from the
+// variance.
 //
 // Cost. A few cycles for each pair, and a few hundred evaluations a query at an epsilon of 0.1.
 // Where the density is high, only a sample of the sources is screened at all.

@@ -234,7 +234,8 @@ class AdaptivePower {
 
   /// Lanczos on the active rows. No product is less accurate than `loosest`.
   void solve(const KrylovStart& start, double loosest = 1) {
-    if (keeping_pays() && solve_kept(start.vector)) return;
+    if (keeping_pays() && !needs_no_product<T>(start, request_.epsilon) && solve_kept(start.vector))
+      return;
     const KrylovObserver observe = observer();
     if (exact_ || active_.stored()) {
       provenance_->absorb("exact", Guarantee::Exact);

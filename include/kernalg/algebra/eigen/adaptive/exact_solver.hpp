@@ -75,6 +75,16 @@ bool has_converged(const Krylov& krylov, double residual, double epsilon) {
          (krylov.residual() <= residual && krylov.headroom() <= epsilon);
 }
 
+/// Whether the product that is known already shows the start to be the answer. For one process.
+template <Real T>
+bool needs_no_product(const KrylovStart& start, double epsilon) {
+  if (start.product.size() == 0) return false;
+  Krylov krylov(start.vector, {});
+  krylov.absorb(divided(start.product, length_of(start.vector)));
+  return krylov.exhausted() ||
+         has_converged<T>(krylov, epsilon / eigenpair_tuning::exact_residual_parts, epsilon);
+}
+
 /// On exact products, to a relative error in the value of about `tolerance`.
 template <Real T>
 RitzPair iterate_exactly(const KrylovStart& start, const KrylovProduct& multiply, double tolerance,

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <atomic>
 #include <cmath>
 #include <cstdint>
 #include <optional>
@@ -20,7 +19,7 @@
 //
 // Invariant. Each entry is right on average, with a variance of at most t times itself. So for an
 // eigenvalue L, the noise costs the top vector's quotient about t / L, and raises the value as
-// much.
+// much. It is more if the vector rests on rows whose sums are far above L, so `noise` measures it.
 //
 // Cost. The pass, and about half of a row's sum over t entries for each row, of 4 or 8 bytes.
 //
@@ -34,26 +33,36 @@ class KeptEntries {
   static constexpr Index strip_rows = tile_tuning::rounded_group;
   static constexpr Index most_rows = (Index{1} << 32) / strip_rows;
 
-  /// The points are a run of rows. It is not `complete` if it outgrew the memory limit.
+  /// The points are a run of rows.
   KeptEntries(const TileKernel<T>& kernel, Rows<T> points, double threshold, const Request& request)
       : threshold_(threshold), n_(points.count), strips_(divide_up(n_, strip_rows)) {
     std::optional<RoundedPoints> rounded;
     if (RoundedPoints::pay(kernel)) {
       rounded.emplace(kernel, points, RoundedPoints::centre_of(points, request.branch(-1).seed),
                       request.branch(-2).seed, request.threads);
+      if (!sifts_well(kernel, *rounded, request.branch(-3))) rounded.reset();
     }
     expect(request, real(n_) * real(n_ + strip_rows) / 2);
-    std::atomic<Index> bytes = 0;
     parallel_for(strips_.size(), request.threads, [&](Index s) {
-      if (real(bytes.load()) > request.memory_limit) return;
       strips_[s] =
           sift(kernel, points, rounded ? &*rounded : nullptr, s * strip_rows, request.branch(s));
-      bytes += (strips_[s].light.size() + 2 * strips_[s].heavy.size()) * Index{sizeof(float)};
     });
-    complete_ = real(bytes.load()) <= request.memory_limit;
   }
 
-  bool complete() const { return complete_; }
+  /// The variance of the product with a vector, summed over its entries: at most about this.
+  double noise(Span vector) const {
+    double sum = 0;
+    for (Index s = 0; s < strips_.size(); ++s) {
+      const auto add = [&](std::uint32_t place, double value) {
+        sum += square(std::min(value, threshold_)) *
+               (square(vector(s * strip_rows + place % strip_rows)) +
+                square(vector(place / strip_rows)));
+      };
+      for (const std::uint32_t place : strips_[s].light) add(place, threshold_);
+      for (const Entry entry : strips_[s].heavy) add(entry.place, static_cast<double>(entry.value));
+    }
+    return sum;
+  }
 
   /// The product with a vector, diagonal included. A few tasks take the strips in turn.
   Vector<double> times(Span vector, int threads) const {
@@ -90,6 +99,26 @@ class KeptEntries {
     Array<Entry> heavy;
   };
 
+  /// Whether few entries would be computed in full. Loose bounds can make them most of the matrix.
+  bool sifts_well(const TileKernel<T>& kernel, const RoundedPoints& rounded,
+                  const Request& request) const {
+    using namespace eigenpair_tuning;
+    const Indices rows = random_rows(n_, kept_pilot_rows, request.seed);
+    double doubtful = 0;
+    RoundedTiles<T>(kernel, rounded, rows, request).sweep(rounded, rows, [&](const Tile<T>& tile) {
+      for (Index j = 0; j < tile.sources; ++j) {
+        for (Index i = 0; i < tile.queries; ++i) {
+          const Index row = rows[tile.first_query + i], column = rows[tile.first_source + j];
+          const auto value = static_cast<double>(tile(i, j));
+          if (row != column && is_doubtful(value, &rounded, row, column, request.epsilon))
+            doubtful += std::min(1.0, value / threshold_) / square(real(rows.size()));
+        }
+      }
+    });
+    return doubtful <= most_doubtful &&
+           doubtful * square(real(n_)) / 2 * sizeof(Entry) <= request.memory_limit;
+  }
+
   Strip sift(const TileKernel<T>& kernel, Rows<T> points, const RoundedPoints* rounded, Index first,
              const Request& request) const {
     const Index count = std::min(strip_rows, n_ - first);
@@ -105,9 +134,7 @@ class KeptEntries {
         if (column <= row) return;
         const auto place = static_cast<std::uint32_t>(column * strip_rows + row - first);
         const auto value = static_cast<double>(tile(i, j));
-        const double spread =
-            rounded != nullptr ? std::max(rounded->spread(row), rounded->spread(column)) : 0;
-        if (spread > 0 && is_doubtful(value, spread, request.epsilon)) {
+        if (is_doubtful(value, rounded, row, column, request.epsilon)) {
           doubtful.push_back(strip.heavy.size());
           left.push_back(row);
           right.push_back(column);
@@ -137,8 +164,11 @@ class KeptEntries {
   }
 
   /// Whether rounding could add more noise than the sample does, or a bias.
-  bool is_doubtful(double value, double spread, double epsilon) const {
+  bool is_doubtful(double value, const RoundedPoints* rounded, Index row, Index column,
+                   double epsilon) const {
     using namespace eigenpair_tuning;
+    if (rounded == nullptr) return false;
+    const double spread = std::max(rounded->spread(row), rounded->spread(column));
     return value * spread > doubtful_error * threshold_ || value > near_entry ||
            square(spread) > biased_spread * epsilon || spread == 1;
   }
@@ -146,7 +176,6 @@ class KeptEntries {
   double threshold_;
   Index n_;
   Array<Strip> strips_;
-  bool complete_ = false;
 };
 
 }  // namespace kernalg::detail

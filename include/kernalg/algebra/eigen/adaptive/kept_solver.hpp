@@ -26,7 +26,8 @@ std::optional<RitzPair> solve_on_kept_entries(const TileKernel<T>& kernel,
                                               const KrylovObserver& observe) {
   using namespace eigenpair_tuning;
   const Index n = points.rows();
-  if (n > KeptEntries<T>::most_rows) return std::nullopt;
+  // The entries are kept in float.
+  if (n > KeptEntries<T>::most_rows || request.epsilon < min_epsilon<float>) return std::nullopt;
   const Indices picks = random_rows(n, 2 * kept_pilot_rows, request.branch(0).seed);
   const Rows<T> sample = rows_of(points, picks);
   const Index half = sample.count / 2;
@@ -40,17 +41,21 @@ std::optional<RitzPair> solve_on_kept_entries(const TileKernel<T>& kernel,
   // The mean row sum is a lower bound too, but for the pilot's noise.
   const double threshold = request.epsilon / kept_parts * std::max(bound, 1 + row_sum(1));
   const double entries = real(n) / 2 * row_sum(threshold) / threshold;
-  if (entries * sizeof(float) > request.memory_limit ||
+  const double heavy =
+      real(n) * real(n) / 2 / real(pilot.size()) * add_up(pilot.size(), [&](Index i) {
+        return static_cast<double>(pilot(i)) >= threshold ? 1.0 : 0.0;
+      });
+  if ((entries + heavy) * sizeof(float) > request.memory_limit ||
       entries * kept_entry_cycles > kept_passes * CostModel(kernel).triangle(n)) {
     return std::nullopt;
   }
   const KeptEntries<T> kept(kernel, rows_of(points), threshold, request.branch(1));
-  if (!kept.complete()) return std::nullopt;
   RitzPair pair = iterate_exactly<T>(
       {as_vector(start)},
       [&](const Krylov& krylov) { return kept.times(krylov.next(), request.threads); },
       request.epsilon, request, observe, {});
-  if (threshold * kept_parts > kept_slack * request.epsilon * pair.value) return std::nullopt;
+  if (kept.noise(pair.vector) * kept_parts > kept_slack * request.epsilon * square(pair.value))
+    return std::nullopt;
   return pair;
 }
 

@@ -108,7 +108,7 @@ inline constexpr double stored_entries_per_point = 500;
 
 /// The threshold over the top value. The vector's loss and the value's excess are each about that.
 inline constexpr double kept_parts = 6;
-/// A pilot that put the threshold over this many times too high has spoilt the solve.
+/// Noise over this many times the planned has spoilt the solve.
 inline constexpr double kept_slack = 1.5;
 /// The pilot is a block between two sets of so many random rows.
 inline constexpr Index kept_pilot_rows = 384;
@@ -118,6 +118,8 @@ inline constexpr double kept_entry_cycles = 200, kept_passes = 4;
 /// the second, since a kernel with a corner has a bias there; or if its squared spread is over the
 /// third times epsilon, since errors in the exponent raise the mean by a 25th of that square.
 inline constexpr double doubtful_error = 2, near_entry = 0.5, biased_spread = 4;
+/// Computing more than this share of the entries singly costs more than rounding saves.
+inline constexpr double most_doubtful = 0.1;
 /// A rounded pass that costs under this many tree builds goes first: pruning would save little.
 inline constexpr double rounded_pass_builds = 200;
 /// Lanczos on estimated products takes at least this many times the evaluations of a coarse one.
