@@ -64,6 +64,24 @@ TEST_CASE("An embedding finds a point that is barely linked, whatever the seed")
   }
 }
 
+TEST_CASE("A random start is not taken for the answer, though its residual is small") {
+  constexpr Index n = 2000;
+  MatrixXd points = data::normal(n, 400, 1).rowwise().normalized();
+  const VectorXd side = VectorXd::LinSpaced(n, -1, 1).cwiseSign();
+  points.col(0) = side / 2;
+  const Embedding found = spectral_embedding(points, Gaussian{0.38}, 1, {.epsilon = 0.1});
+  CHECK(found.values(0) > 0.9);
+  CHECK(std::abs(found.vectors.col(0).dot(side.normalized())) > 0.95);
+}
+
+TEST_CASE("Weak links count if there are enough of them to move a value") {
+  const MatrixXd points = MatrixXd::Identity(300, 300);
+  const Gaussian kernel{0.1899};
+  const double link = kernel(std::sqrt(2.0));
+  CHECK(1 - spectral_embedding(points, kernel, 1, {.epsilon = 1e-4}).values(0) ==
+        Approx(300 * link).margin(1e-10));
+}
+
 TEST_CASE("An embedding reports disconnected pieces") {
   const MatrixXd points = data::apart(
       data::apart(data::uniform(60, 2, 1), data::uniform(200, 2, 2)), data::uniform(1, 2, 3));

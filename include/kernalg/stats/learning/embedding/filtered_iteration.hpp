@@ -44,7 +44,7 @@ class FilteredIteration {
       best =
           BlockKrylov<double>(std::move(block), goal_, product, request_.branch(step)).take_pairs();
       request_.monitor->iterated(best.values(0));
-      const double excess = residual_excess(best);
+      const double excess = std::max(residual_excess(best), start_excess(best));
       if (whole || excess <= 1) return;
       if (matrix_->products() >= embedding_tuning::max_products) request_.monitor->give_up();
       block = filtered(best, excess);
@@ -56,12 +56,13 @@ class FilteredIteration {
 
   /// The eigenvectors of a sample, extended to all the rows (Nystrom's method); or random ones.
   /// Half of the sample goes by the diagonal, so that it meets even a lone point.
-  Matrix<double> start(const TileKernel<T>& kernel, const PointsView<T>& points) const {
+  Matrix<double> start(const TileKernel<T>& kernel, const PointsView<T>& points) {
     using namespace embedding_tuning;
     const Vector<double>& scales = matrix_->scales();
     const double trace = dot(scales, scales);
     Matrix<double> block = random_columns(rows(), goal_.width(), request_.seed);
-    if (rows_per_cluster * std::max(trace, real(goal_.width())) <= sample_rows) {
+    random_start_ = rows_per_cluster * std::max(trace, real(goal_.width())) > sample_rows;
+    if (!random_start_) {
       const Indices order = random_rows(rows(), rows(), request_.branch(-1).seed);
       const Vector<double> chances = tabulate(rows(), [&](Index i) {
         return std::min(1.0,
@@ -89,6 +90,16 @@ class FilteredIteration {
     return block;
   }
 
+  /// An error in a value is relative to this.
+  static double distance_of(double value) {
+    return std::max(embedding_tuning::finest_gap, std::min(value, 1 - value));
+  }
+
+  /// The log of what a filter of degree 1 multiplies a value's vector by.
+  static double log_growth(double value, double cut) {
+    return std::acosh(std::max(1.0, 2 * value / cut - 1));
+  }
+
   /// The largest residual, in units of what is allowed. A value next to 1 has no room to be wrong.
   double residual_excess(const RitzPairs& pairs) const {
     using namespace embedding_tuning;
@@ -96,11 +107,26 @@ class FilteredIteration {
     for (Index c = 0; c < goal_.count; ++c) {
       const double value = pairs.values(c);
       if (1 - value <= request_.epsilon * finest_gap / 2) continue;
-      const double distance = std::max(finest_gap, std::min(value, 1 - value));
-      excess = std::max(excess, length_of(column_of(pairs.residuals, c)) /
-                                    (residual_share * std::sqrt(request_.epsilon) * distance));
+      excess =
+          std::max(excess, length_of(column_of(pairs.residuals, c)) /
+                               (residual_share * std::sqrt(request_.epsilon) * distance_of(value)));
     }
     return excess;
+  }
+
+  /// Where most values are close together, even a random vector has a small residual. A vector
+  /// that is missed, an error above the last, began with a share of 1 / sqrt(n). This is how much
+  /// more the filters must raise it before it would have to show, in the value or the residual.
+  double start_excess(const RitzPairs& pairs) const {
+    const Index last = goal_.count - 1;
+    const double error = request_.epsilon * distance_of(pairs.values(last));
+    const double missed = pairs.values(last) + error, rest = pairs.values(pairs.values.size() - 1);
+    if (!random_start_ || missed >= 1) return 0;
+    double lead = 0;
+    for (const auto [degree, cut] : filters_)
+      lead += degree * (log_growth(missed, cut) - log_growth(rest, cut));
+    return std::sqrt(real(rows())) * std::exp(-lead) *
+           std::min(1.0, length_of(column_of(pairs.residuals, last)) / error);
   }
 
   /// The Ritz vectors times the Chebyshev polynomial of the matrix that stays small on [0, cut].
@@ -109,11 +135,12 @@ class FilteredIteration {
     const double last = std::max(pairs.values(goal_.count - 1), finest_gap);
     const double cut = std::clamp(pairs.values(pairs.values.size() - 1), least_cut * last, 1.0);
     const auto degree_for = [&](double growth, double value) {
-      return std::log(2 * growth) / std::acosh(std::max(1.0, 2 * value / cut - 1));
+      return std::log(2 * growth) / log_growth(value, cut);
     };
     // An early cut is far too low, so no filter is longer than all the work before it.
     const double length = std::min({std::ceil(degree_for(overshoot * excess, last)),
                                     degree_for(most_growth, 1), real(matrix_->products())});
+    filters_.push_back({std::max(1.0, std::floor(length)), cut});
     Matrix<double> before = pairs.vectors;
     Matrix<double> now =
         (2 / cut) * (pairs.residuals + before * pairs.values.asDiagonal()) - before;
@@ -125,9 +152,15 @@ class FilteredIteration {
     return now;
   }
 
+  struct Filter {
+    double degree, cut;
+  };
+
   NormalisedMatrix<T>* matrix_;
   SpectrumGoal goal_;
   Request request_;
+  bool random_start_ = false;
+  Array<Filter> filters_;
 };
 
 }  // namespace kernalg::detail

@@ -34,9 +34,9 @@ class NormalisedMatrix {
     if (alpha > 0) degrees_ = sums(damping).cwiseProduct(damping);
     roots_ = degrees_.cwiseSqrt();
     scales_ = damping.cwiseQuotient(roots_);
-    number_pieces(
-        LinkedPieces<T>(problem.kernel, rows_of(points), embedding_tuning::least_link, request)
-            .labels());
+    // All the weaker links together move a value by no more than the products' error does.
+    const double least_link = request.epsilon / real(n);
+    number_pieces(LinkedPieces<T>(problem.kernel, rows_of(points), least_link, request).labels());
   }
 
   const Vector<double>& degrees() const { return degrees_; }

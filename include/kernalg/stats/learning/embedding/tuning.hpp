@@ -5,9 +5,6 @@
 // The constants of spectral_embedding.
 namespace kernalg::detail::embedding_tuning {
 
-/// Points are linked if their kernel value is above this. Weaker links, even a million for each
-/// point, move no value by more than the next.
-inline constexpr double least_link = 1e-12;
 /// A value's error is relative to its distance from 0 or from 1, down to this distance.
 inline constexpr double finest_gap = 1e-6;
 /// Products are held to this share of the least error allowed in a value.
