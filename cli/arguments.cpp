@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <initializer_list>
 #include <utility>
 
 #include "command_options.hpp"
@@ -28,6 +29,8 @@ constexpr CommandHelp kCommands[] = {
     {Command::multiply, "multiply", "The kernel matrix times vectors"},
     {Command::align, "align", "The alignment of two kernel matrices"},
     {Command::pca, "pca", "Kernel principal components"},
+    {Command::embed, "embed", "A spectral embedding, as for clustering or diffusion maps"},
+    {Command::regress, "regress", "Kernel ridge regression, which is also a Gaussian process"},
     {Command::mmd, "mmd", "The squared maximum mean discrepancy between two samples"},
     {Command::hsic, "hsic", "The Hilbert-Schmidt independence criterion of two variables"},
 };
@@ -58,6 +61,7 @@ void settle_density_defaults(const CLI::App& command, Arguments& arguments) {
 
 /// Whatever was not said of the second input is as for the first.
 void inherit_defaults(const CLI::App& command, Arguments& arguments) {
+  if (arguments.comparison.linear) arguments.kernel_x.bandwidth = {.value = 1};  // It has none.
   if (!given(command, "--kernel-y")) arguments.kernel_y.name = arguments.kernel_x.name;
   convert_gamma(arguments.kernel_x);
   if (!given(command, "--bandwidth-y")) arguments.kernel_y.bandwidth = arguments.kernel_x.bandwidth;
@@ -78,6 +82,11 @@ void inherit_defaults(const CLI::App& command, Arguments& arguments) {
   }
   ReadOptions& weights = arguments.weights.options;
   weights.sampled = false;
+  if (arguments.command == Command::regress && arguments.weights.path.empty()) {
+    arguments.weights.path = arguments.x.path;
+    weights.columns_flag = "--target-columns";
+    weights.array_flag = "--target-array";
+  }
   if (weights.columns.empty()) weights.default_array.clear();  // The points are not their weights.
   ReadOptions& y = arguments.y.options;
   if (arguments.paired() && arguments.y.path.empty()) {
@@ -126,12 +135,36 @@ void check_density(const CLI::App& command, const Arguments& arguments) {
   require(arguments.precision != Precision::float32, "density always computes in double");
 }
 
+void check_comparison(const CLI::App& command, const Arguments& arguments) {
+  const auto refuse_all = [&](std::initializer_list<const char*> flags, const std::string& why) {
+    for (const char* flag : flags) require(!given(command, flag), flag + why);
+  };
+  if (arguments.comparison.test) {
+    refuse_all({"--unbiased", "--relative", "--epsilon", "--delta", "--method", "--memory-limit"},
+               " can't be used with --test, whose level is exact; see --effort");
+  } else {
+    refuse_all({"--permutations", "--effort"}, " needs --test");
+  }
+  if (arguments.command == Command::align && !arguments.centred)
+    refuse_all({"--unbiased", "--relative", "--linear"}, " needs --centred");
+  if (arguments.comparison.linear) {
+    refuse_all({"--kernel", "--kernel-y", "--bandwidth", "--bandwidth-y", "--gamma", "--gamma-y"},
+               " can't be used with --linear");
+  }
+}
+
 void check_combinations(const CLI::App& command, const Arguments& arguments) {
   require(arguments.command != Command::mmd || given(command, "FILE_Y"), "mmd needs two files");
   require(!arguments.paired() || given(command, "FILE_Y") || given(command, "--array-y") ||
               (given(command, "--columns") && given(command, "--columns-y")),
           command.get_name() +
               " needs two files, or one with --columns and --columns-y, or with --array-y");
+  require(arguments.command != Command::regress || given(command, "--targets") ||
+              given(command, "--target-columns") || given(command, "--target-array"),
+          "regress needs --target-columns, or a file of --targets");
+  require(!arguments.learns() || arguments.precision != Precision::float32,
+          command.get_name() + " always computes in double");
+  check_comparison(command, arguments);
   require(std::ranges::count(arguments.input_paths(), "-") <= 1,
           "standard input can be read only once; give the other input as a file");
   for (const auto& [one, other] : {std::pair{"--leave-one-out", "--queries"},

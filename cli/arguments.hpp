@@ -16,7 +16,7 @@
 
 namespace cli {
 
-enum class Command { sum, eigen, kde, density, multiply, align, pca, mmd, hsic };
+enum class Command { sum, eigen, kde, density, multiply, align, pca, mmd, hsic, regress, embed };
 
 // The names are in the order of the enumeration.
 enum class Precision { automatic, float32, float64 };
@@ -63,6 +63,23 @@ struct DensityChoices {
   bool on_grid() const { return draws || !grid.empty(); }
 };
 
+/// What only `mmd`, `hsic` and `align` take.
+struct ComparisonChoices {
+  bool unbiased = false;
+  bool relative = false;
+  bool linear = false;
+  bool test = false;
+  std::optional<int> permutations;
+  std::optional<double> effort;
+};
+
+/// What only `regress` takes.
+struct RegressionChoices {
+  double ridge = 1;
+  bool variance = false;
+  bool likelihood = false;
+};
+
 struct KernelChoice {
   std::string name = "gaussian";
   Bandwidth bandwidth{Bandwidth::Rule::median};
@@ -86,7 +103,7 @@ struct Arguments {
 
   InputFile x;        ///< The points.
   InputFile y;        ///< The second set: queries, the other sample or the other variable.
-  InputFile weights;  ///< Or the vectors of a product.
+  InputFile weights;  ///< Or the vectors of a product, or the targets of a regression.
   KernelChoice kernel_x;
   KernelChoice kernel_y;  ///< For align and hsic, as is scaling_y.
   Scaling scaling_x;
@@ -108,13 +125,22 @@ struct Arguments {
   bool certify = false;
   bool centred = false;
   std::optional<int> components;
+  double alpha = 0;
   DensityChoices density;
+  ComparisonChoices comparison;
+  RegressionChoices regression;
 
   std::string output;
   bool json = false;
 
   /// Whether row i of x and row i of y describe one item, each under its own kernel.
   bool paired() const { return command == Command::align || command == Command::hsic; }
+
+  bool compares() const { return command == Command::mmd || paired(); }
+  bool learns() const { return command == Command::regress || command == Command::embed; }
+
+  /// Whether the file of `weights` holds any numbers of either sign, which weigh no point.
+  bool takes_vectors() const { return command == Command::multiply || command == Command::regress; }
 
   bool is_exact() const { return method == "exact"; }
   bool names_a_model() const { return method != "automatic" && !is_exact(); }
@@ -127,7 +153,8 @@ struct Arguments {
 
   /// Whether the command reads only a sample of the rows.
   bool samples_rows() const {
-    return (command == Command::sum || command == Command::mmd || paired()) && !is_exact();
+    return (command == Command::sum || compares()) && !is_exact() && !comparison.test &&
+           !comparison.linear;
   }
 
   std::vector<std::string> input_paths() const { return {x.path, y.path, weights.path}; }

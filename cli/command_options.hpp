@@ -67,7 +67,7 @@ class CommandOptions {
   }
 
   void add_file(const std::string& name, const std::string& help, const std::string& columns_flag,
-                const std::string& array_flag, InputFile& file) {
+                const std::string& array_flag, InputFile& file, bool may_be_first = false) {
     const bool named = name.starts_with('-');
     CLI::Option* path = add(name, named ? "FILE" : "", help, [=, &file](Text text) {
       file.path = parse_text(text);
@@ -77,7 +77,7 @@ class CommandOptions {
     for (CLI::Option* part :
          {add_columns(columns_flag, "Columns of " + name, file.options),
           add_array(array_flag, "The array of " + name + ", if it is .npz", file.options)}) {
-      if (named) part->needs(path);
+      if (named && !may_be_first) part->needs(path);
     }
   }
 
@@ -133,13 +133,26 @@ class CommandOptions {
         add_components("How many (default: 2)");
         add_queries();
         break;
+      case Command::embed:
+        add_components("How many coordinates (default: 2)");
+        add("--alpha", "A", "From 0 (default) to 1, which takes out the effect of the density",
+            [&](Text text) { to.alpha = parse_share(text); });
+        break;
+      case Command::regress:
+        add_file("--targets", "A row for each point, a column for each target (default: FILE)",
+                 "--target-columns", "--target-array", to.weights, true);
+        add_queries();
+        add_regression(to.regression);
+        break;
       case Command::mmd:
+        add_comparison(command, to.comparison);
         add_file("FILE_Y", "The second sample", "--columns-y", "--array-y", to.y);
         break;
       case Command::align:
         add_flag("--centred,--centered", "Centred alignment (CKA)", [&] { to.centred = true; });
         [[fallthrough]];
       case Command::hsic:
+        add_comparison(command, to.comparison);
         add_file("FILE_Y", "The second variable, row for row (default: FILE)", "--columns-y",
                  "--array-y", to.y);
         add("--scale-y", "HOW", "For the second variable (default: as --scale)",
@@ -147,6 +160,28 @@ class CommandOptions {
         add_kernel("-y", to.kernel_y);
         break;
     }
+  }
+
+  void add_regression(RegressionChoices& to) {
+    add("--ridge", "R", "Added to the diagonal; the variance of the noise (default: 1)",
+        [&](Text text) { to.ridge = parse_positive(text); });
+    add_flag("--variance", "End each row with the Gaussian process's variance; a solve for each",
+             [&] { to.variance = true; });
+    add_flag("--likelihood", "Report the log marginal likelihood", [&] { to.likelihood = true; });
+  }
+
+  void add_comparison(Command command, ComparisonChoices& to) {
+    add_flag("--unbiased", "The unbiased statistic, which may be negative",
+             [&] { to.unbiased = true; });
+    add_flag("--relative", "Epsilon is a share of the value", [&] { to.relative = true; });
+    if (command == Command::align)
+      return add_flag("--linear", "The linear kernel for both variables",
+                      [&] { to.linear = true; });
+    add_flag("--test", "A permutation test, with its p-value", [&] { to.test = true; });
+    add("--permutations", "N", "For the test (default: 999)",
+        [&](Text text) { to.permutations = parse_count(text, 1); });
+    add("--effort", "X", "More gives the test more power, in more time (default: 1)",
+        [&](Text text) { to.effort = parse_positive(text); });
   }
 
   void add_density(DensityChoices& to) {

@@ -38,6 +38,12 @@ inline double parse_fraction(std::string_view text) {
   return value;
 }
 
+inline double parse_share(std::string_view text) {
+  const double value = parse_number(text, '.').value_or(-1);
+  if (value < 0 || value > 1) throw Expected{"a number from 0 to 1"};
+  return value;
+}
+
 /// Also takes 1e9. Digits are always decimal, and a negative number never wraps around.
 template <std::integral Integer>
 Integer parse_count(std::string_view text, Integer least = 0) {

@@ -55,14 +55,19 @@ class InputLoader {
   }
 
  private:
-  bool has_weights() const { return inputs_.weights && arguments_.command != Command::multiply; }
+  bool has_weights() const { return inputs_.weights && !arguments_.takes_vectors(); }
+
+  bool regresses() const { return arguments_.command == Command::regress; }
 
   /// With no column chosen, a table that is its own vectors asks for K X, and nothing else.
   bool reserves_columns() const {
-    return has_weights() || (inputs_.weights && !arguments_.weights.options.columns.empty());
+    return has_weights() || regresses() ||
+           (inputs_.weights && !arguments_.weights.options.columns.empty());
   }
 
-  std::string use() const { return has_weights() ? "the weights" : "the vectors"; }
+  std::string use() const {
+    return has_weights() ? "the weights" : regresses() ? "the targets" : "the vectors";
+  }
 
   bool shares_file_with_weights(const InputFile& file) const {
     return same_file(status_of(file.path, STDIN_FILENO),

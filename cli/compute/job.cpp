@@ -24,7 +24,7 @@ bool is_moderate(double magnitude) {
 bool result_suits_float(const Job& job) {
   const Arguments& arguments = job.arguments;
   if (arguments.epsilon < 1e-4 || arguments.log_density) return false;
-  if (arguments.command == Command::density) return false;
+  if (arguments.command == Command::density || arguments.learns()) return false;
   if (arguments.certify) return false;  // Its bounds allow for no rounding of the points.
   if (arguments.command == Command::align && arguments.names_a_model()) return false;
   if (!is_moderate(arguments.min_density.value_or(1))) return false;
@@ -109,7 +109,7 @@ Job prepare_job(const Arguments& arguments, Console& console) {
 
   std::vector<Side> sides;
   sides.push_back(make_side(arguments.command == Command::mmd ? std::vector{x, y} : std::vector{x},
-                            arguments.command == Command::multiply ? std::nullopt : job.weights,
+                            arguments.takes_vectors() ? std::nullopt : job.weights,
                             arguments.scaling_x, job.arguments.kernel_x, arguments, console));
   if (arguments.paired()) {
     sides.push_back(

@@ -7,8 +7,10 @@
 #include <variant>
 
 #include "compute/choices.hpp"
+#include "compute/comparison_runner.hpp"
 #include "compute/density/density_runner.hpp"
 #include "compute/job.hpp"
+#include "compute/learning_runner.hpp"
 #include "compute/runner.hpp"
 
 namespace cli {
@@ -31,6 +33,18 @@ bool is_positive_definite(const kernalg::AnyKernel& kernel) {
 
 template <class K>
 concept Separable = K::separable;
+
+/// In float if the job says so, and again in double if that falls short.
+template <template <kernalg::Real> class Run>
+std::optional<std::string> run_in_either(const Job& job, ResultWriter& writer, Console& console) {
+  std::uint64_t spent = 0;
+  try {
+    if (job.in_float) return Run<float>(job, writer, console).run();
+  } catch (const FloatFellShort& attempt) {
+    spent = attempt.evaluations;
+  }
+  return Run<double>(job, writer, console, spent).run();
+}
 
 }  // namespace
 
@@ -127,13 +141,9 @@ double choose_bandwidth(const std::vector<Coordinates>& samples,
 
 std::optional<std::string> run_job(const Job& job, ResultWriter& writer, Console& console) {
   if (job.arguments.command == Command::density) return DensityRunner(job, writer, console).run();
-  std::uint64_t spent = 0;
-  try {
-    if (job.in_float) return Runner<float>(job, writer, console).run();
-  } catch (const FloatFellShort& attempt) {
-    spent = attempt.evaluations;
-  }
-  return Runner<double>(job, writer, console, spent).run();
+  if (job.arguments.learns()) return LearningRunner(job, writer, console).run();
+  return job.arguments.compares() ? run_in_either<ComparisonRunner>(job, writer, console)
+                                  : run_in_either<Runner>(job, writer, console);
 }
 
 }  // namespace cli

@@ -1,11 +1,9 @@
-// Runs each command in one scalar type, and writes its result.
+// Runs the commands on one kernel matrix in one scalar type, and writes the result.
 #pragma once
 
 #include <concepts>
-#include <cstddef>
 #include <cstdint>
 #include <optional>
-#include <span>
 #include <stdexcept>
 #include <string>
 
@@ -15,11 +13,10 @@
 namespace cli {
 
 template <kernalg::Real T>
-class Runner : Tally {
+class Runner : KernelTally {
  public:
-  /// `spent` counts the evaluations of an earlier attempt.
   Runner(const Job& job, ResultWriter& writer, Console& console, std::uint64_t spent = 0)
-      : Tally(job, writer, console, std::same_as<T, float>, spent) {}
+      : KernelTally(job, writer, console, std::same_as<T, float>, spent) {}
 
   /// Returns why the result falls short of its promise, if it does.
   std::optional<std::string> run() {
@@ -29,9 +26,6 @@ class Runner : Tally {
 
  private:
   void compute() {
-    constexpr double slow_epsilon = 0.1;  // Below it, the paper's sample sizes take minutes.
-    if (arguments_.method == "paper" && arguments_.epsilon < slow_epsilon)
-      console_.note("--method paper takes no short cut, and is slow below --epsilon 0.1");
     switch (arguments_.command) {
       case Command::sum:
         return write_estimate(sum());
@@ -43,14 +37,8 @@ class Runner : Tally {
         return multiply();
       case Command::pca:
         return pca();
-      case Command::mmd:
-        return write_estimate(
-            kernalg::mmd_squared(points(), lazy_points<T>(job_.y), kernel_, options_, method_));
-      case Command::align:
-      case Command::hsic:
-        return write_estimate(dependence());
-      case Command::density:
-        throw std::logic_error("density has a runner of its own");
+      default:
+        throw std::logic_error("this command has a runner of its own");
     }
   }
 
@@ -59,27 +47,12 @@ class Runner : Tally {
     return kernalg::kernel_sum(points(), kernel_, given_weights(), options_, method_);
   }
 
-  kernalg::Estimate dependence() const {
-    const auto y = lazy_points<T>(job_.y);
-    const kernalg::AnyKernel kernel_y = make_kernel(arguments_.kernel_y);
-    if (arguments_.command == Command::align && !arguments_.centred) {
-      return kernalg::alignment(points(), kernel_, y, kernel_y, options_, method_);
-    }
-    const auto centred = [&](const auto& method) {
-      return arguments_.centred
-                 ? kernalg::centred_alignment(points(), kernel_, y, kernel_y, options_, method)
-                 : kernalg::hsic(points(), kernel_, y, kernel_y, options_, method);
-    };
-    // Automatic samples uniformly here.
-    return arguments_.is_exact() ? centred(kernalg::Exact{}) : centred(kernalg::Automatic{});
-  }
-
   void eigen() {
     options_.certify = arguments_.certify;
     const kernalg::Eigenpair<T> top = kernalg::top_eigenpair(points(), kernel_, options_, method_);
     absorb(top);
     if (ArrayWriter* array = writer_.begin_array("vector", ArrayRole::extra)) {
-      at_points(top.vector).write_vector(*array);
+      at_points<T>(top.vector).write_vector(*array);
     }
     summary_.add("value", top.value);
     summary_.add("lower", top.lower);
@@ -92,7 +65,7 @@ class Runner : Tally {
         kernalg::top_eigenpairs(points(), kernel_, *arguments_.components, options_, method_);
     absorb(pairs);
     if (ArrayWriter* array = writer_.begin_array("vectors", ArrayRole::extra)) {
-      at_points(pairs.vectors).write_matrix(*array);
+      at_points<T>(pairs.vectors).write_matrix(*array);
     }
     add_eigenvalues(pairs);
   }
@@ -103,10 +76,7 @@ class Runner : Tally {
     const kernalg::Matrix<double> vectors = given_weights();
     const auto write = [&](const Table& rows, const kernalg::Columns<T>& product) {
       absorb_whole(product);
-      AlignedRows<T> aligned(rows, vectors.cols());
-      aligned.place(rows, product.values);
-      vectors.cols() == 1 ? aligned.write_vector(array("values"))
-                          : aligned.write_matrix(array("values"));
+      write_values<T>(rows, product.values);
     };
     if (!job_.queries) {
       return write(job_.x.table, kernalg::multiply(points(), kernel_, vectors, options_, method_));
@@ -187,39 +157,19 @@ class Runner : Tally {
             .write_matrix(array("scores"));
       });
     } else {
-      at_points(kernalg::Matrix<T>(model.scores())).write_matrix(array("scores"));
+      at_points<T>(kernalg::Matrix<T>(model.scores())).write_matrix(array("scores"));
     }
     add_eigenvalues(pairs);
   }
 
   void add_eigenvalues(const kernalg::Eigenpairs<T>& pairs) {
-    const auto count = static_cast<std::size_t>(pairs.values.size());
-    summary_.add("values", std::span(pairs.values.data(), count));
-    summary_.add("residuals", std::span(pairs.residuals.data(), count));
+    add_list("values", pairs.values);
+    add_list("residuals", pairs.residuals);
     summary_.add("rounding", pairs.rounding);
     summary_.add("iterations", pairs.iterations);
   }
 
   auto points() const { return lazy_points<T>(job_.x); }
-
-  template <class Results>
-  AlignedRows<T> at_points(const Results& results) const {
-    AlignedRows<T> rows(job_.x.table, results.cols());
-    rows.place(job_.x.table, results);
-    return rows;
-  }
-
-  void write_estimate(const kernalg::Estimate& estimate) {
-    absorb(estimate);
-    writer_.offer_value(estimate.value);
-    summary_.add("value", estimate.value);
-    summary_.add("lower", estimate.lower);
-    summary_.add("upper", estimate.upper);
-  }
-
-  const kernalg::AnyKernel kernel_ = make_kernel(arguments_.kernel_x);
-  const kernalg::AnyMethod method_ = kernalg::method_named(arguments_.method);
-  kernalg::Options options_ = make_options<kernalg::Options>(arguments_, console_, stage_);
 };
 
 }  // namespace cli

@@ -2,13 +2,16 @@
 #pragma once
 
 #include <algorithm>
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <span>
 #include <stdexcept>
 #include <string>
 #include <string_view>
 
+#include "compute/aligned_rows.hpp"
 #include "compute/choices.hpp"
 #include "compute/inputs.hpp"
 #include "compute/job.hpp"
@@ -121,12 +124,12 @@ class Tally {
     summary_.add("status", to_string(total_.status));
     summary_.add("points", job_.x.table.rows + job_.weightless.rows);
     summary_.add("dimensions", job_.x.table.cols());
-    if (bandwidth.each.empty()) {
-      summary_.add("bandwidth", bandwidth.value);
-    } else {
+    if (!bandwidth.each.empty()) {
       summary_.add("bandwidth", bandwidth.each, ",");  // As --bandwidth takes them.
+    } else if (!arguments_.comparison.linear) {
+      summary_.add("bandwidth", bandwidth.value);
+      if (arguments_.paired()) summary_.add("bandwidth_y", arguments_.kernel_y.bandwidth.value);
     }
-    if (arguments_.paired()) summary_.add("bandwidth_y", arguments_.kernel_y.bandwidth.value);
     summary_.add("precision", in_float_ ? "float" : "double");
     console_.stop_progress();
     writer_.finish(summary_);
@@ -164,6 +167,50 @@ class Tally {
   bool in_float_;
   kernalg::Report total_;
   ArrayWriter* array_ = nullptr;
+};
+
+/// For the commands whose kernel is settled before they run.
+class KernelTally : protected Tally {
+ protected:
+  KernelTally(const Job& job, ResultWriter& writer, Console& console, bool in_float,
+              std::uint64_t spent)
+      : Tally(job, writer, console, in_float, spent) {
+    constexpr double slow_epsilon = 0.1;  // Below it, the paper's sample sizes take minutes.
+    if (arguments_.method == "paper" && arguments_.epsilon < slow_epsilon)
+      console_.note("--method paper takes no short cut, and is slow below --epsilon 0.1");
+  }
+
+  template <kernalg::Real T, class Results>
+  AlignedRows<T> at_points(const Results& results) const {
+    AlignedRows<T> rows(job_.x.table, results.cols());
+    rows.place(job_.x.table, results);
+    return rows;
+  }
+
+  /// Adds to the answer: a number for each row if there is one column, and otherwise a row.
+  template <kernalg::Real T>
+  void write_values(const Table& rows, const kernalg::Matrix<T>& values) {
+    AlignedRows<T> aligned(rows, values.cols());
+    aligned.place(rows, values);
+    values.cols() == 1 ? aligned.write_vector(array("values"))
+                       : aligned.write_matrix(array("values"));
+  }
+
+  void write_estimate(const kernalg::Estimate& estimate) {
+    absorb(estimate);
+    writer_.offer_value(estimate.value);
+    summary_.add("value", estimate.value);
+    summary_.add("lower", estimate.lower);
+    summary_.add("upper", estimate.upper);
+  }
+
+  void add_list(std::string_view key, const kernalg::Vector<double>& values) {
+    summary_.add(key, std::span(values.data(), static_cast<std::size_t>(values.size())));
+  }
+
+  const kernalg::AnyKernel kernel_ = make_kernel(arguments_.kernel_x);
+  const kernalg::AnyMethod method_ = kernalg::method_named(arguments_.method);
+  kernalg::Options options_ = make_options<kernalg::Options>(arguments_, console_, stage_);
 };
 
 }  // namespace cli

@@ -27,7 +27,7 @@ endif()
 if(NOT KERNALG_PYTEST_PYTHON)
   message(WARNING "No python3 has NumPy and pytest: the command's end-to-end tests are disabled")
 endif()
-foreach(topic commands density files manual process rows)
+foreach(topic commands density files learning manual process rows)
   add_test(NAME cli/${topic}
     COMMAND ${KERNALG_PYTEST_PYTHON} -B -m pytest -q -p no:cacheprovider
       ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py)

@@ -239,3 +239,56 @@ def test_refusals(line: str, code: int, cause: str) -> None:
     save("x.csv", "a,b,sum,flat", a, b, a + b, np.full(50, 100))
     assert cause in refusal(f"density x.csv {line}", code)
     assert [path.name for path in Path().iterdir()] == ["x.csv"]
+
+
+@pytest.mark.parametrize("rule", ["scott", "automatic"])
+def test_a_rule_measures_a_periodic_column_on_its_circle(rule):
+    hours = np.random.default_rng(0).normal(size=365)
+    np.save("noon.npy", 12 + hours)
+    np.save("midnights.npy", 24 * np.arange(365) + hours)
+    noon, midnights = (
+        result(f"density {name}.npy --periodic 0:24 --bandwidth {rule}")["bandwidth"]
+        for name in ("noon", "midnights")
+    )
+    assert midnights == approx(noon, rel=0.03)
+
+
+def test_a_map_that_reaches_a_pole_still_notes_a_coarse_grid_at_the_equator():
+    np.save("x.npy", np.array([[0, 0.5], [1, 1]]))
+    line = "density x.npy --sphere --bandwidth 300 --range=-90:90,-180:180 --grid 181,"
+    assert b"coarser" in run(line + "10").stderr
+    assert b"coarser" not in run(line + "181").stderr
+
+
+def test_one_place_under_two_longitudes_is_a_duplicate():
+    places = np.random.default_rng(0).normal([10, -60], 3, size=(150, 2))
+    np.save("once.npy", places)
+    np.save("twice.npy", np.vstack([places, places + np.array([0, 360])]))
+    once, twice = (
+        result(f"density {name}.npy --sphere --bandwidth likelihood")["bandwidth"]
+        for name in ("once", "twice")
+    )
+    assert twice == approx(once, rel=0.03)
+
+
+def test_the_search_copes_with_a_heavy_tail_in_bounds_and_with_one_dominant_weight():
+    np.save("u.npy", np.random.default_rng(0).beta(2, 5, size=100))
+    assert result("density u.npy --bounds 0:1 --kernel rational-quadratic")["bandwidth"] > 0
+    cloud("x.npy", 5100, 4)
+    np.save("w.npy", np.append(1e9, np.ones(5099)))
+    assert result("density x.npy --weights w.npy")["status"] == "complete"
+
+
+def test_a_picture_of_a_far_tail_says_so():
+    cloud("x.npy", 500, 1)
+    assert b"far tail" in run("density x.npy --range 7:9 --output t.svg").stderr
+    assert b"far tail" not in run("density x.npy --range 0:9 --output t.svg").stderr
+
+
+def test_places_beyond_a_compact_kernel_on_the_sphere_cost_no_pass_for_logs():
+    np.save("x.npy", np.random.default_rng(0).normal([10, 20], 1, size=(3000, 2)))
+    np.save("q.npy", np.random.default_rng(1).normal([-40, 100], 1, size=(500, 2)))
+    line = "density x.npy --sphere --kernel epanechnikov --bandwidth 100 --epsilon 1e-6"
+    found = result(f"{line} --queries q.npy --log")
+    assert found["values"] == [None] * 500
+    assert found["evaluations"] == result(f"{line} --queries q.npy")["evaluations"]

@@ -13,6 +13,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <utility>
 #include <vector>
 
 #include "compute/density/domain.hpp"
@@ -36,6 +37,30 @@ struct Sample {
   kernalg::Vector<double> weights;
 };
 
+/// With each periodic column folded, and its circle cut at the widest gap, so that a rule measures
+/// neither the turns that the values have made nor a cluster that the period's end would split.
+inline Sample unwrapped(Sample sample, const Domain& domain) {
+  for (kernalg::Index col = 0; col < sample.points.cols(); ++col) {
+    if (!domain.is_periodic(static_cast<std::size_t>(col))) continue;
+    const Interval limits = domain.limits(static_cast<std::size_t>(col));
+    const double period = limits.high - limits.low;
+    auto values = sample.points.col(col);
+    for (double& value : values)
+      value = limits.low + kernalg::detail::modulo(value - limits.low, period);
+    std::vector<double> sorted(values.begin(), values.end());
+    std::ranges::sort(sorted);
+    double start = sorted.front();
+    double widest = sorted.front() + period - sorted.back();
+    for (std::size_t i = 1; i < sorted.size(); ++i) {
+      if (sorted[i] - sorted[i - 1] <= widest) continue;
+      widest = sorted[i] - sorted[i - 1];
+      start = sorted[i];
+    }
+    for (double& value : values) value += value < start ? period : 0;
+  }
+  return sample;
+}
+
 /// Maps a sample, in a space, to the factor for that space's widths.
 using FactorSearch = std::function<double(const Sample&, const kernalg::Space&)>;
 
@@ -44,7 +69,14 @@ inline Sample search_sample(const Sample& all, std::uint64_t seed) {
   const kernalg::Index most =
       all.points.cols() <= kFewDimensions ? kLinearSearchRows : kQuadraticSearchRows;
   if (all.points.rows() <= most) return all;
-  const double spacing = all.weights.sum() / static_cast<double>(most);
+  // A row that is sure to be kept counts as one, however heavy, so the spacing falls until it
+  // rests.
+  constexpr double resting = 0.9;
+  double spacing = all.weights.sum() / static_cast<double>(most);
+  for (double before = 0; spacing < resting * before || before == 0;) {
+    before =
+        std::exchange(spacing, all.weights.cwiseMin(spacing).sum() / static_cast<double>(most));
+  }
   kernalg::detail::Random random(seed);
   std::vector<kernalg::Index> picks;
   for (kernalg::Index row = 0; row < all.points.rows(); ++row) {
@@ -100,7 +132,8 @@ inline std::vector<double> automatic_widths(const Sample& all, const Domain& dom
     Sample sample = search_sample(all, seed);
     detail::Random random(seed + 1);
     for (std::size_t col = 0; col < widths.size(); ++col)
-      spread_ties(sample, col, steps[col], widths[col], domain.limits(col), random);
+      spread_ties(sample, col, steps[col], widths[col],
+                  domain.is_periodic(col) ? Interval{} : domain.limits(col), random);
     // How much wider the best bandwidth is in d dimensions than in one, for this many points.
     const double widening = kernalg::scott_factor(all.points, all.weights) /
                             kernalg::scott_factor(all.points.col(0), all.weights);

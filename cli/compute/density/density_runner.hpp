@@ -22,7 +22,8 @@ class DensityRunner : Tally {
   /// Returns why the result falls short of its promise, if it does.
   std::optional<std::string> run() {
     if (choices_.draws) check_drawable(points_);
-    const Smoothing smoothing = SmoothingChooser(job_, all_, domain_, console_).choose();
+    const Smoothing smoothing =
+        SmoothingChooser(job_, unwrapped(all_, domain_), domain_, console_).choose();
     if (choices_.on_grid()) {
       const Axes axes = GridPlanner(job_, all_, domain_, smoothing, console_).plan();
       const Density density = make_model(smoothing, kernalg::method_named(arguments_.method));
@@ -52,7 +53,9 @@ class DensityRunner : Tally {
   }
 
   kernalg::Vector<double> at(const Density& density, const kernalg::Points<double>& places) {
-    return taken(arguments_.log_density ? density.log_at(places) : density.at(places));
+    if (arguments_.log_density) return taken(density.log_at(places));
+    if (arguments_.leave_one_out) return taken(density.log_at(places)).array().exp();  // No floor.
+    return taken(density.at(places));
   }
 
   kernalg::Vector<double> at(const Density& density, const Table& rows) {
@@ -119,6 +122,12 @@ class DensityRunner : Tally {
 
   void draw(const Density& density, const Smoothing& smoothing, const Axes& axes) {
     const kernalg::Vector<double> values = taken(density.on_grid(axes));
+    // The floor is set for a picture that reaches the height of one point's bump.
+    if (!choices_.range.empty() && values.maxCoeff() < taken(density.at(all_.points)).minCoeff()) {
+      console_.note(
+          "the picture shows only a far tail, so its values may be rough; for their digits, use "
+          "--grid and --log with a table");
+    }
     writer_.write_picture(draw_svg(density_picture(job_, smoothing.bandwidth, axes, values)));
   }
 

@@ -35,9 +35,13 @@ class GridPlanner {
     double nodes = 1;
     for (std::size_t col = 0; col < asked.size(); ++col) {
       double deviation = smoothing_.deviations[col];
-      if (domain_.is_sphere())
-        deviation /= kKmPerDegree * (col == 0 ? 1 : shortest_parallel(axes[0]));
-      const Interval range = range_of(col, asked[col], deviation);
+      if (domain_.is_sphere()) deviation /= kKmPerDegree;
+      // In longitude a kernel is widest toward a pole, which sets the margin, and narrowest toward
+      // the equator, which sets the spacing.
+      const Interval parallels =
+          domain_.is_sphere() && col == 1 ? lengths(axes[0]) : Interval{1, 1};
+      const Interval range = range_of(col, asked[col], deviation / parallels.low);
+      deviation /= parallels.high;
       axes.push_back(
           {range.low, range.high, counts[col] > 0 ? counts[col] : picture_count(range, deviation)});
       nodes *= static_cast<double>(axes.back().count);
@@ -64,9 +68,11 @@ class GridPlanner {
   static constexpr std::int64_t kFewestForOutliers = 10;
   static constexpr double kMostNodes = 1e8;
 
-  /// The length of a degree of longitude, as a share of the equator's, where the grid has it least.
-  static double shortest_parallel(const kernalg::GridAxis& latitudes) {
-    return std::cos(std::max(-latitudes.low, latitudes.high) * kDegree);
+  /// Of the parallels at these latitudes, as shares of the equator's.
+  static Interval lengths(const kernalg::GridAxis& latitudes) {
+    using kernalg::detail::radians_per_degree;
+    return {std::cos(std::max(-latitudes.low, latitudes.high) * radians_per_degree),
+            std::cos(std::clamp(0.0, latitudes.low, latitudes.high) * radians_per_degree)};
   }
 
   /// Enough for a smooth picture at the size that it is drawn, and more where the kernel is narrow.

@@ -31,7 +31,12 @@ inline bool may_vanish(const KernelTraits& kernel) {
 template <Real T>
 double least_seen_share(const KernelTraits& kernel, double epsilon) {
   if (!kernel.compact || !kernel.decreasing) return infinity;
-  constexpr auto inside = 1 - 4 * static_cast<double>(std::numeric_limits<T>::epsilon());
+  double edge = 0;  // It may be short of 1, as for a kernel of the arc that is given the chord.
+  for (int bit = 1; bit <= std::numeric_limits<double>::digits; ++bit) {
+    const double further = edge + std::ldexp(1.0, -bit);
+    if (kernel.log_term(further) > -infinity) edge = further;
+  }
+  const double inside = edge * (1 - 4 * static_cast<double>(std::numeric_limits<T>::epsilon()));
   const double least_value = std::exp(kernel.log_term(inside));
   return least_summed_density<T> * (1 + epsilon) / (1 - epsilon) / least_value;
 }

@@ -210,4 +210,12 @@ TEST_CASE("Regression agrees with a brute force and statsmodels") {
   CHECK_THROWS_WITH(f.regress(targets, two), Contains("length of targets"));
 }
 
+TEST_CASE("Regression in float says when targets are too far from 0 for their range") {
+  const Eigen::MatrixXf points = data::uniform(30, 2, 1).cast<float>();
+  const VectorXd targets = data::uniform(30, 1, 4), far = targets.array() + 1e6;
+  const auto f = make_density(points, Gaussian{0.2}, Space{}, {.epsilon = 1e-3});
+  CHECK(f.regress(targets, points).status == Status::Complete);
+  CHECK(f.regress(far, points).status == Status::RoundingLimited);
+}
+
 }  // namespace density_uses_test

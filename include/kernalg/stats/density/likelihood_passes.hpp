@@ -22,10 +22,7 @@ class LikelihoodPasses {
   template <Real Given>
   LikelihoodPasses(RecipeAt<T> recipe_at, const WeightedPoints<Given>& points, Geometry geometry,
                    const Request& request)
-      : recipe_at_(std::move(recipe_at)),
-        geometry_(std::move(geometry)),
-        request_(with_accuracy(request, pass_epsilon(points.input.cols(), request.epsilon),
-                               request.delta)) {
+      : recipe_at_(std::move(recipe_at)), geometry_(std::move(geometry)), request_(request) {
     const Chart chart(geometry_, Array<double>(points.input.cols(), 0), 1);
     merge_copies(points, chart);
     mapped_ = Places<T>::of(chart, rows_of(rows_), infinity, request.threads).mapped;
@@ -46,23 +43,40 @@ class LikelihoodPasses {
   Vector<double> at(double bandwidth, double log_floor, Provenance& provenance) const {
     const DensityRecipe<T> recipe = recipe_at_(bandwidth);
     const bool chords = takes_chords(recipe.problem);
+    const Request request =
+        with_accuracy(request_, pass_epsilon(recipe.problem.kernel.traits()), request_.delta);
     const DensityModel<T> model(recipe, chords ? Geometry{} : geometry_,
-                                rows_of(chords ? mapped_ : rows_), shares_, request_);
+                                rows_of(chords ? mapped_ : rows_), shares_, request);
     const double log_total =
         chords ? log_chord_integral(recipe.problem.kernel.traits()) : model.log_integral();
     const double floor = std::min(1.0, std::exp(log_floor + log_total));
-    const Vector<double> logs = model.folded(model.means(), *model.points(), true)
-                                    .logs(floor > least_summed_density<T> ? floor : 0,
-                                          model.for_sums(request_), provenance);
+    const Vector<double> logs =
+        model.folded(model.means(), *model.points(), true)
+            .logs(floor > least_summed_density<T> ? floor : 0, model.for_sums(request), provenance);
     return tabulate(logs.size(), [&](Index i) { return logs(i) - log_total; });
   }
 
  private:
   /// The peak is flat, so an error of e^2 in its height can move it by e. In few dimensions, where
-  /// the errors are not random and do not cancel, that accuracy is cheap.
-  static double pass_epsilon(Index columns, double epsilon) {
-    if (columns > bandwidth_tuning::most_fine_dimensions) return epsilon;
-    return square(std::max(epsilon, bandwidth_tuning::finest_peak));
+  /// the errors are not random and do not cancel, that accuracy is cheap, unless a heavy tail has
+  /// images.
+  double pass_epsilon(const KernelTraits& kernel) const {
+    const bool cheap = columns() <= bandwidth_tuning::most_fine_dimensions &&
+                       (geometry_.limits.empty() || has_light_tail(kernel));
+    return cheap ? square(std::max(request_.epsilon, bandwidth_tuning::finest_peak))
+                 : request_.epsilon;
+  }
+
+  static bool has_light_tail(const KernelTraits& kernel) {
+    using bandwidth_tuning::tail_distance;
+    return kernel.log_term && kernel.log_term(tail_distance) < -tail_distance / 2;
+  }
+
+  /// One longitude for each place. Adding a turn rounds, so it keeps only 30 bits of a degree.
+  static double usual_longitude(double latitude, double longitude) {
+    constexpr double turn = 360, step = 0x1p-30;
+    const double snapped = step * std::rint(std::remainder(longitude, turn) / step);
+    return std::abs(latitude) == turn / 4 ? 0 : snapped == -turn / 2 ? -snapped : snapped;
   }
 
   /// Keeps each place once, with the weight of all its copies.
@@ -72,6 +86,7 @@ class LikelihoodPasses {
     for (Index i = 0; i < all.rows(); ++i) {
       // A row outside the bounds stays there, for the density to refuse.
       if (chart.breach(&all(i, 0), "points", i) == nullptr) chart.fold(&all(i, 0));
+      if (geometry_.is_sphere()) all(i, 1) = usual_longitude(all(i, 0), all(i, 1));
     }
     for (Index i = 0; i < all.size(); ++i) all.data()[i] += 0.0;  // -0 is a copy of 0.
     const Indices firsts = first_copies(rows_of(all), request_.threads);
@@ -88,8 +103,7 @@ class LikelihoodPasses {
     namespace tuning = bandwidth_tuning;
     const KernelTraits& kernel = problem.kernel.traits();
     return geometry_.is_sphere() && rows_.rows() > tuning::most_arc_points && !problem.exact &&
-           kernel.metric == Metric::Euclidean && kernel.log_term &&
-           kernel.log_term(tuning::tail_distance) < -tuning::tail_distance / 2;
+           kernel.metric == Metric::Euclidean && has_light_tail(kernel);
   }
 
   double log_chord_integral(const KernelTraits& flat) const {

@@ -192,6 +192,12 @@ Values<T> ProbabilityDensity<T>::regression(const Matrix<double>& targets,
   return in_domain<Values<T>>(
       widened(queries), 1, detail::not_a_number,
       [&](const Places& places, const Request& request, detail::Provenance& provenance) {
+        // Results are rounded to T at the targets' own size, but the promise is for their range.
+        const detail::Range range = detail::range_of(targets);
+        const double rounding = range.magnitude() * double{std::numeric_limits<T>::epsilon()} / 2;
+        if (!range.is_point() && rounding > detail::density_tuning::regression_share *
+                                                request.epsilon * (range.high - range.low))
+          request.monitor->limited_by_rounding();
         return detail::regress(*model_, targets, places, request, provenance);
       });
 }
