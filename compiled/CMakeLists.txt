@@ -1,6 +1,6 @@
 # kernalg::compiled: the engine for the built-in kernels and methods, built once. It is static or
 # shared, as BUILD_SHARED_LIBS says.
-add_library(kernalg_compiled double.cpp float.cpp solve.cpp)
+add_library(kernalg_compiled double.cpp float.cpp density.cpp learning.cpp)
 add_library(kernalg::compiled ALIAS kernalg_compiled)
 set_target_properties(kernalg_compiled PROPERTIES EXPORT_NAME compiled POSITION_INDEPENDENT_CODE ON)
 if(NOT KERNALG_BUILD_COMPILED)

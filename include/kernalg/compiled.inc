@@ -22,14 +22,6 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
   declare Values<T> KernelDensity<T>::leave_one_out() const;                                       \
   declare Values<T> KernelDensity<T>::plain_densities(const detail::Input<T>&) const;              \
   declare Values<T> KernelDensity<T>::normalised_logs(const detail::Input<T>&) const;              \
-  declare Values<T> ProbabilityDensity<T>::densities(const detail::Input<T>&, bool) const;         \
-  declare Values<T> ProbabilityDensity<T>::log_leave_one_out() const;                              \
-  declare Values<T> ProbabilityDensity<T>::on_grid(const std::vector<GridAxis>&) const;            \
-  declare Columns<T> ProbabilityDensity<T>::gradients(const detail::Input<T>&) const;              \
-  declare Modes<T> ProbabilityDensity<T>::modes() const;                                           \
-  declare Matrix<T> ProbabilityDensity<T>::draw(Index, std::uint64_t) const;                       \
-  declare Values<T> ProbabilityDensity<T>::regression(const Matrix<double>&,                       \
-                                                      const detail::Input<T>&) const;              \
   namespace detail {                                                                               \
   declare Routines<T> routines_for(InstructionSet);                                                \
   declare Factor<T> make_chosen_factor(const AnyKernel&, Index, InstructionSet);                   \
@@ -52,9 +44,6 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
                                            const Request&);                                        \
   declare Matrix<T> kernel_block(const TileKernel<T>&, Rows<T>, Rows<T>, const Request&, Pairs);   \
   declare KernelDensity<T> make_kde(Call<T>&, Vector<double>, const KdeOptions&);                  \
-  declare ProbabilityDensity<T> make_density(const Input<T>&, DensityRecipe<double>,               \
-                                             const Vector<double>&, const Space&,                  \
-                                             const KdeOptions&);                                   \
   declare AnyKde<T> build_fast_sums(const TileKernel<T>&, Rows<T>, const Vector<double>*,          \
                                     const Request&, bool);                                         \
   declare Estimate kernel_sum(Call<T>&, const Vector<double>*, SumEstimator);                      \
@@ -69,8 +58,6 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
   declare double silverman_bandwidth(const WeightedPoints<T>&);                                    \
   declare double sheather_jones_bandwidth(const WeightedPoints<T>&);                               \
   declare Matrix<double> covariance(const Input<T>&, const Vector<double>&);                       \
-  declare BandwidthEstimate maximise_likelihood(const RecipeAt<double>&, const WeightedPoints<T>&, \
-                                                const Space&, const Options&);                     \
   declare BandwidthEstimate reach_density(const ProblemAt<T>&, const WeightedPoints<T>&, double,   \
                                           double, const Options&);                                 \
   declare Matrix<double> pca_coordinates(const Spectrum<T>&, Span, Rows<T>, Rows<T>,               \
@@ -83,9 +70,27 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
   declare Significance test_independence(PairedCall<T>&, const TestOptions&);                      \
   }
 
-// Solves are in double, whatever the points.
-#define KERNALG_COMPILED_SOLVES(declare, T)                                                   \
+#define KERNALG_COMPILED_DENSITIES(declare, T)                                                     \
+  declare Values<T> ProbabilityDensity<T>::densities(const detail::Input<T>&, bool) const;         \
+  declare Values<T> ProbabilityDensity<T>::log_leave_one_out() const;                              \
+  declare Values<T> ProbabilityDensity<T>::on_grid(const std::vector<GridAxis>&) const;            \
+  declare Columns<T> ProbabilityDensity<T>::gradients(const detail::Input<T>&) const;              \
+  declare Modes<T> ProbabilityDensity<T>::modes() const;                                           \
+  declare Matrix<T> ProbabilityDensity<T>::draw(Index, std::uint64_t) const;                       \
+  declare Values<T> ProbabilityDensity<T>::regression(const Matrix<double>&,                       \
+                                                      const detail::Input<T>&) const;              \
+  namespace detail {                                                                               \
+  declare ProbabilityDensity<T> make_density(const Input<T>&, DensityRecipe<double>,               \
+                                             const Vector<double>&, const Space&,                  \
+                                             const KdeOptions&);                                   \
+  declare BandwidthEstimate maximise_likelihood(const RecipeAt<double>&, const WeightedPoints<T>&, \
+                                                const Space&, const Options&);                     \
+  }
+
+// Solves and embeddings are in double, whatever the points.
+#define KERNALG_COMPILED_LEARNING(declare, T)                                                 \
   namespace detail {                                                                          \
+  declare Embedding spectral_embedding(Call<T>&, Index, double);                              \
   declare RidgeFit<T> solve_ridge(Call<T>&, const Matrix<double>&, const Vector<double>&);    \
   declare Columns<T> posterior_means(const RidgeFit<T>&, const Input<T>&, const Options&);    \
   declare Values<T> posterior_variances(const RidgeFit<T>&, const Input<T>&, const Options&); \
@@ -97,7 +102,9 @@ namespace kernalg {
 
 KERNALG_COMPILED_CALLS(extern template, float)
 KERNALG_COMPILED_CALLS(extern template, double)
-KERNALG_COMPILED_SOLVES(extern template, double)
+KERNALG_COMPILED_DENSITIES(extern template, float)
+KERNALG_COMPILED_DENSITIES(extern template, double)
+KERNALG_COMPILED_LEARNING(extern template, double)
 extern template Estimate detail::alignment(detail::PairedCall<float>&,
                                            const detail::Problem<double>&,
                                            const detail::Input<double>&, SumEstimator);

@@ -30,8 +30,14 @@ struct Subject {
   }
 
   float distance(double value) const {
-    return static_cast<float>(
-        std::visit([&](const auto& k) { return k.distance_at(value); }, kernel));
+    return static_cast<float>(std::visit(
+        [&](const auto& k) -> double {
+          if constexpr (requires { k.distance_at(value); })
+            return k.distance_at(value);
+          else
+            return NAN;
+        },
+        kernel));
   }
 
   // A column for each seed. The tables must have answered every query.
