@@ -80,7 +80,7 @@ template <Real T>
 bool needs_no_product(const KrylovStart& start, double epsilon) {
   if (start.product.size() == 0) return false;
   Krylov krylov(start.vector, {});
-  krylov.absorb(divided(start.product, length_of(start.vector)));
+  krylov.absorb(divided(start.product, Team{}.norm(start.vector)));
   return krylov.exhausted() ||
          has_converged<T>(krylov, epsilon / eigenpair_tuning::exact_residual_parts, epsilon);
 }
