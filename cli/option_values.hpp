@@ -112,17 +112,18 @@ inline Bandwidth parse_bandwidth(std::string_view text) {
 
 /// LOW:HIGH. An end that is empty or infinite is open.
 inline Interval parse_interval(std::string_view text) {
-  const Expected expected{"LOW:HIGH for each column, with LOW below HIGH, as in 0:1,-5: or :,0:"};
+  constexpr const char* form =
+      "LOW:HIGH for each column, with LOW below HIGH, as in 0:1,-5: or :,0:";
   const std::size_t colon = text.find(':');
-  if (colon == std::string_view::npos) throw expected;
+  if (colon == std::string_view::npos) throw Expected{form};
   const auto parse_end = [&](std::string_view end, std::string_view open_name, double open) {
     if (end.empty() || lower_case(end) == open_name) return open;
     if (const std::optional<double> value = parse_number(end, '.')) return *value;
-    throw expected;
+    throw Expected{form};
   };
   const Interval interval{parse_end(text.substr(0, colon), "-inf", Interval{}.low),
                           parse_end(text.substr(colon + 1), "inf", Interval{}.high)};
-  if (!(interval.low < interval.high)) throw expected;
+  if (!(interval.low < interval.high)) throw Expected{form};
   return interval;
 }
 
