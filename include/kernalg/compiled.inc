@@ -90,7 +90,7 @@ struct CompiledAs<Choice> : std::type_identity<AnyMethod> {
 // Solves and embeddings are in double, whatever the points.
 #define KERNALG_COMPILED_LEARNING(declare, T)                                                 \
   namespace detail {                                                                          \
-  declare Embedding spectral_embedding(Call<T>&, Index, double);                              \
+  declare Embedding spectral_embedding(Call<T>&, Index, double, SelfLoops);                   \
   declare RidgeFit<T> solve_ridge(Call<T>&, const Matrix<double>&, const Vector<double>&);    \
   declare Columns<T> posterior_means(const RidgeFit<T>&, const Input<T>&, const Options&);    \
   declare Values<T> posterior_variances(const RidgeFit<T>&, const Input<T>&, const Options&); \

@@ -64,6 +64,13 @@ TEST_CASE("An embedding finds a point that is barely linked, whatever the seed")
   }
 }
 
+TEST_CASE("A sampled start meets a point that is barely linked, whatever the seed") {
+  MatrixXd points = data::normal(1500, 5, 1);
+  points.row(77).setConstant(12);
+  for (std::uint64_t seed = 0; seed < 3; ++seed)
+    CHECK(spectral_embedding(points, Exponential{2}, 3, 0.5, {.seed = seed}).vectors(77, 0) > 0.9);
+}
+
 TEST_CASE("A random start is not taken for the answer, though its residual is small") {
   constexpr Index n = 2000;
   MatrixXd points = data::normal(n, 400, 1).rowwise().normalized();
@@ -121,6 +128,114 @@ TEST_CASE("An embedding refuses bad arguments, and keeps its best when it is can
   CHECK(stopped.vectors.allFinite());
   CHECK(
       spectral_embedding(points, kernel, 2, {.max_evaluations = 10}).values.array().isNaN().all());
+}
+
+Embedding without_loops(const MatrixXd& points, double bandwidth, Index components,
+                        double alpha = 0) {
+  detail::Call<double> call(points, Gaussian{bandwidth}, Options{.epsilon = 1e-6}, Automatic{});
+  return detail::spectral_embedding(call, components, alpha, detail::SelfLoops::Dropped);
+}
+
+Embedding checked_without_loops(const MatrixXd& points, double bandwidth, Index components) {
+  const Index n = points.rows();
+  CAPTURE(n, bandwidth, components);
+  const Embedding found = without_loops(points, bandwidth, components);
+  MatrixXd links = reference::matrix(points, Gaussian{bandwidth});
+  links.diagonal().setZero();
+  const VectorXd degrees = links.rowwise().sum();
+  VectorXd scales = degrees;
+  for (double& scale : scales) scale = scale > 0 ? 1 / std::sqrt(scale) : 1;
+  const MatrixXd matrix = scales.asDiagonal() * links * scales.asDiagonal();
+  MatrixXd raised = matrix;
+  raised.diagonal().setOnes();
+  const VectorXd truth = reference::top_eigenvalues(raised, components + 1);
+
+  REQUIRE(found.status == Status::Complete);
+  CHECK(((found.degrees - degrees).array().abs() <= 1e-10 * degrees.array()).all());
+  for (Index c = 0; c < components; ++c) {
+    const double value = truth(c + 1) - 1;
+    CAPTURE(c, value);
+    const VectorXd vector = found.vectors.col(c), walk = found.coordinates.col(c);
+    CHECK(std::abs(found.values(c) - value) <=
+          1e-6 * std::max(1e-6, std::min(std::abs(value), 1 - value)));
+    const VectorXd residual = matrix * vector - found.values(c) * vector;
+    CHECK(residual.norm() == Approx(found.residuals(c)).margin(1e-10));
+    CHECK(std::abs(vector.dot(degrees.cwiseSqrt().normalized())) < 1e-5);
+    for (Index b = 0; b <= c; ++b)
+      CHECK(vector.dot(found.vectors.col(b)) == Approx(b == c ? 1 : 0).margin(1e-5));
+    const double volume = degrees.sum() > 0 ? degrees.sum() : 1;
+    CHECK((walk.cwiseQuotient(scales) / std::sqrt(volume) - vector).norm() < 1e-9);
+    // Every point, however faint, is at its neighbours' mean over the value.
+    const VectorXd means = (links * walk).cwiseProduct(scales).cwiseProduct(scales);
+    CHECK((means - value * walk).cwiseAbs().maxCoeff() < 1e-3 * walk.cwiseAbs().maxCoeff());
+  }
+  return found;
+}
+
+TEST_CASE("Without self loops, an embedding of a few points is the dense one") {
+  for (const Index n : {2, 3, 4, 9, 40}) {
+    for (const double bandwidth : {0.2, 1.0, 30.0})
+      checked_without_loops(data::normal(n, 2, 1), bandwidth, std::min<Index>(n - 1, 8));
+  }
+  CHECK(without_loops(data::normal(2, 2, 1), 1, 1).values(0) == Approx(-1));
+  checked_without_loops(MatrixXd::Zero(150, 2), 1, 2);
+  CHECK_THROWS_WITH(without_loops(data::normal(9, 2, 1), 1, 2, 0.5), Contains("alpha is 0.5"));
+}
+
+TEST_CASE("Without self loops, outliers follow their neighbours and take no column") {
+  const auto [n, d, bandwidth] = GENERATE(
+      table<Index, Index, double>({{60, 2, 0.4}, {300, 2, 0.1}, {300, 5, 0.5}, {900, 3, 0.7}}));
+  MatrixXd points = data::uniform(n, d, 1);
+  points.middleRows(10, n / 5) = points.bottomRows(n / 5);
+  // Degrees of about 1e-20, of 1e-49 through that point, of 1e-200, and of 0.
+  points(0, 0) = 1 + 10 * bandwidth;
+  points.row(1) = points.row(0);
+  points(1, 0) += 15 * bandwidth;
+  points(2, 1) = -30 * bandwidth;
+  points(3, 1) = 100 * bandwidth;
+  const Embedding found = checked_without_loops(points, bandwidth, 2);
+  CHECK(found.piece_count == 2);
+  CHECK(found.degrees(3) == 0);
+  CHECK(found.vectors.topRows(4).norm() < 1e-8);
+  CHECK(found.coordinates(1, 0) == Approx(found.coordinates(0, 0) / found.values(0)));
+
+  // Two that are each other's neighbours do take one.
+  points(1, 0) = points(0, 0) + 8 * bandwidth;
+  if (n < 900) CHECK(checked_without_loops(points, bandwidth, 3).vectors(1, 0) > 0.7);
+}
+
+TEST_CASE("Without self loops, the floor holds, and a lone outlier does not lower it") {
+  Points<double> points = data::uniform(100, 2, 1);
+  const detail::TileKernel<double> kernel(Gaussian{0.5}, 2);
+  for (const double second : {-4.0, -1.0, 3.0, 7.0}) {
+    points(0, 0) = 6;
+    points(1, 0) = second;
+    MatrixXd matrix = reference::matrix(points, Gaussian{0.5});
+    matrix.diagonal().setZero();
+    const Vector<double> scales = matrix.rowwise().sum().cwiseSqrt().cwiseInverse();
+    matrix = scales.asDiagonal() * matrix * scales.asDiagonal();
+    const double least = 1 - reference::top_eigenvalue(MatrixXd::Identity(100, 100) - matrix);
+    const double floor = detail::spectrum_floor(kernel, detail::view(points), scales, {});
+    CAPTURE(second, least);
+    CHECK(floor <= least + 1e-12);
+    CHECK(floor > 2 * least);
+  }
+}
+
+TEST_CASE("Without self loops, values may be negative, and pieces of any size") {
+  MatrixXd points = data::uniform(200, 1, 1);
+  CHECK(checked_without_loops(points, 20, 1).values(0) < 0);
+  checked_without_loops(points, 1, 6);
+  checked_without_loops(data::normal(200, 12, 1), 0.4, 2);
+  points(0, 0) = 1e4;
+  CHECK(checked_without_loops(points, 20, 2).vectors(0, 0) == Approx(1));
+
+  points = data::apart(data::apart(data::uniform(150, 2, 1), data::uniform(40, 2, 2)),
+                       data::uniform(2, 2, 3));
+  for (const Index components : {1, 4})
+    CHECK(checked_without_loops(points, 0.2, components).piece_count == 3);
+  for (const Index n : {2, 150})
+    CHECK(checked_without_loops(data::lone(n, 4, 1), 0.01, 1).piece_count == n);
 }
 
 }  // namespace spectral_embedding_test

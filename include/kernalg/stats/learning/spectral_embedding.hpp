@@ -7,6 +7,7 @@
 
 #include "kernalg/algebra/eigen/top_eigenpairs.hpp"
 #include "kernalg/algebra/product/operator.hpp"
+#include "kernalg/stats/learning/embedding/faint_rows.hpp"
 #include "kernalg/stats/learning/embedding/filtered_iteration.hpp"
 
 // Laplacian eigenmaps (Belkin and Niyogi, 2003) and diffusion maps (Coifman and Lafon, 2006).
@@ -21,8 +22,8 @@ struct Embedding : Report {
   Matrix<double> coordinates = {};
   Vector<double> residuals = {};
   Vector<double> degrees = {};  ///< The diagonal of D.
-  /// The number of pieces with no kernel value above 1e-12 between them. Each after the first takes
-  /// up one column, whose value is 1 and whose coordinates only tell pieces apart.
+  /// The number of pieces with only negligible kernel values between them. Each after the first
+  /// takes up one column, whose value is 1 and whose coordinates only tell pieces apart.
   Index piece_count = 0;
   std::vector<Index> pieces = {};  ///< Each point's, from 0 for the one of the largest degrees.
   int iterations = 0;
@@ -30,15 +31,24 @@ struct Embedding : Report {
 
 namespace detail {
 
+/// The columns that only tell pieces apart.
+template <Real T>
+Index contrast_count(const NormalisedMatrix<T>& matrix, Index components) {
+  return std::clamp<Index>(matrix.stationary_count() - 1, 0, components);
+}
+
 template <Real T>
 void fill_embedding(const NormalisedMatrix<T>& matrix, const RitzPairs& pairs, Embedding& result) {
-  const Index apart = std::min(matrix.piece_count() - 1, result.values.size());
-  const Vector<double> shares = divided(matrix.degrees(), sum_of(matrix.degrees()));
+  const Index apart = contrast_count(matrix, result.values.size());
+  const auto or_one = [](double degree) { return degree > 0 ? degree : 1; };
+  const double volume = or_one(sum_of(matrix.degrees()));
+  const Vector<double> shares = tabulate(
+      matrix.degrees().size(), [&](Index i) { return or_one(matrix.degrees()(i)) / volume; });
   for (Index c = 0; c < std::min(result.values.size(), apart + pairs.values.size()); ++c) {
     const Vector<double> vector =
         c < apart ? matrix.contrast(c) : as_vector(column_of(pairs.vectors, c - apart));
     const Range range = range_of(vector);
-    result.values(c) = c < apart ? 1 : std::clamp(pairs.values(c - apart), 0.0, 1.0);
+    result.values(c) = c < apart ? 1 : std::clamp(pairs.values(c - apart), matrix.floor(), 1.0);
     result.residuals(c) = c < apart ? 0 : length_of(column_of(pairs.residuals, c - apart));
     for (Index i = 0; i < vector.size(); ++i) {
       result.vectors(i, c) = range.high >= -range.low ? vector(i) : -vector(i);
@@ -50,18 +60,24 @@ void fill_embedding(const NormalisedMatrix<T>& matrix, const RitzPairs& pairs, E
   result.pieces = matrix.pieces();
 }
 
+/// With SelfLoops::Dropped all is of K - I, whose values may be as low as -1, and scikit-learn's
+/// embedding is the coordinates over the root of the sum of the degrees. As there, a point of
+/// degree 0 has the value 0 rather than 1, and its coordinates divide by 1 instead. So does a sum
+/// of 0.
 template <Real T>
-Embedding spectral_embedding(Call<T>& call, Index components, double alpha) {
+Embedding spectral_embedding(Call<T>& call, Index components, double alpha, SelfLoops loops) {
   using namespace embedding_tuning;
   const Index n = call.points.rows();
   check_count(components, n, true);
   if (!(alpha >= 0 && alpha <= 1)) refuse("alpha", text(alpha), "between 0 and 1");
-  const double accuracy = product_share * finest_gap * call.request.epsilon;
-  if (accuracy < min_epsilon<T>) {
+  if (loops == SelfLoops::Dropped && alpha != 0)
+    refuse("alpha", text(alpha), "0 without self loops");
+  if (call.request.epsilon < least_epsilon) {
     refuse("epsilon", text(call.request.epsilon),
-           words({"at least ", text(min_epsilon<T> / finest_gap / product_share),
-                  " for an embedding"}));
+           words({"at least ", text(least_epsilon), " for an embedding"}));
   }
+  const double accuracy =
+      std::max(min_epsilon<T>, product_share * finest_gap * call.request.epsilon);
   const PointsView<T> points = call.points.all(call.request.threads);
   const Problem<T> problem = for_linear_products(call.problem, n, accuracy);
   const Vector<double> unknown = filled(components, not_a_number);
@@ -71,11 +87,13 @@ Embedding spectral_embedding(Call<T>& call, Index components, double alpha) {
   RitzPairs pairs;
   call.monitor.run(result, [&](Provenance& provenance) {
     provenance.absorb("chebyshev", Guarantee::Empirical);
-    matrix.emplace(problem, points, alpha,
+    matrix.emplace(problem, points, alpha, loops,
                    with_accuracy(call.request, accuracy, call.request.delta), provenance);
-    if (const Index left = components + 1 - matrix->piece_count(); left > 0)
-      FilteredIteration<T>(*matrix, left, call.request.branch(-1))
-          .run(problem.kernel, points, pairs);
+    const Index left = components - contrast_count(*matrix, components);
+    if (left == 0) return;
+    const bool converged = FilteredIteration<T>(*matrix, left, call.request.branch(-1)).run(pairs);
+    if (loops == SelfLoops::Dropped) mend_faint_rows(*matrix, left, pairs, call.request);
+    if (!converged) call.monitor.give_up();
   });
   if (matrix) fill_embedding(*matrix, pairs, result);
   result.iterations = call.monitor.iterations();
@@ -94,7 +112,8 @@ Embedding spectral_embedding(const Eigen::DenseBase<Derived>& points, const K& k
   detail::require_positive_definite(kernel);
   const auto& in_double = points.derived().template cast<double>();
   detail::Call<double> call(in_double, kernel, options, method);
-  return detail::spectral_embedding(call, components, static_cast<double>(alpha));
+  return detail::spectral_embedding(call, components, static_cast<double>(alpha),
+                                    detail::SelfLoops::Kept);
 }
 
 /// The same with an alpha of 0.

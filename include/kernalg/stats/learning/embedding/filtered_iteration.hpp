@@ -11,8 +11,8 @@
 // The leading eigenpairs of a NormalisedMatrix, after its stationary ones.
 //
 // Idea. With a narrow kernel they crowd just below 1, and Lanczos would need a basis of hundreds of
-// blocks. But the whole spectrum is known to lie in [0, 1]. So a Chebyshev polynomial can damp all
-// that is below the block's last value, at the same pace, in the memory of three blocks.
+// blocks. But the whole spectrum is known to lie in [floor, 1]. So a Chebyshev polynomial can damp
+// all that is below the block's last value, at the same pace, in the memory of three blocks.
 //
 // Invariant. Each Ritz value is a lower bound on the true one.
 //
@@ -27,26 +27,30 @@ class FilteredIteration {
  public:
   /// It borrows the matrix.
   FilteredIteration(NormalisedMatrix<T>& matrix, Index count, const Request& request)
-      : matrix_(&matrix), goal_{.count = count}, request_(request) {
-    request.require_memory(real(rows()) * goal_.bytes_per_row(), "the vectors of an embedding");
+      : matrix_(&matrix), goal_{.count = count}, request_(request), floor_(matrix.floor()) {
+    const double vectors = embedding_tuning::blocks_held * real(goal_.width());
+    request.require_memory(is_small() ? whole_bytes() : vectors * real(rows()) * sizeof(double),
+                           "the vectors of an embedding");
   }
 
-  /// `best` always holds the pairs so far.
-  void run(const TileKernel<T>& kernel, const PointsView<T>& points, RitzPairs& best) {
-    using namespace spectrum_tuning;
-    const bool whole = rows() <= std::max(whole_matrix_rows, max_blocks * goal_.width());
-    Matrix<double> block = whole ? Matrix<double>::Identity(rows(), rows()) : start(kernel, points);
+  /// Returns whether it converged. `best` always holds the pairs so far.
+  bool run(RitzPairs& best) {
+    if (is_small()) return solve_whole(best);
+    Matrix<double> block = start();
     for (Index step = 0;; ++step) {
-      // At -1 the stationary vectors stay apart even from those of the value 0.
-      const auto product = [&](const Matrix<double>& vectors) {
-        return matrix_->times(vectors, -1);
-      };
+      const auto product = [&](const Matrix<double>& vectors) { return times_apart(vectors); };
       best =
           BlockKrylov<double>(std::move(block), goal_, product, request_.branch(step)).take_pairs();
       request_.monitor->iterated(best.values(0));
+      // An outlier's own vector, of the value 0, is in no product, and so not in a sampled start.
+      if (!random_start_ && !matrix_->has_self_loops() && best.values(goal_.count - 1) <= 0) {
+        block = random_start();
+        continue;
+      }
       const double excess = std::max(residual_excess(best), start_excess(best));
-      if (whole || excess <= 1) return;
-      if (matrix_->products() >= embedding_tuning::max_products) request_.monitor->give_up();
+      if (excess <= 1) return true;
+      if (whole_is_due()) return solve_whole(best);
+      if (matrix_->products() >= embedding_tuning::max_products) return false;
       block = filtered(best, excess);
     }
   }
@@ -54,50 +58,96 @@ class FilteredIteration {
  private:
   Index rows() const { return matrix_->scales().size(); }
 
+  /// The stationary vectors are put below the floor, to stay apart even from those that are on it.
+  Matrix<double> times_apart(const Matrix<double>& vectors) {
+    return matrix_->times(vectors, floor_ - 1);
+  }
+
+  bool is_small() const {
+    using namespace embedding_tuning;
+    return rows() <= std::max(whole_rows, whole_blocks * goal_.width());
+  }
+  double whole_bytes() const {
+    return embedding_tuning::wholes_held * square(real(rows())) * sizeof(double);
+  }
+  /// Without self loops even a wide kernel's values may crowd, in the pile. The dense solver parts
+  /// them, and costs about as much as a product for each row.
+  bool whole_is_due() const {
+    return !matrix_->has_self_loops() && matrix_->products() >= rows() &&
+           rows() <= embedding_tuning::most_whole_rows && whole_bytes() <= request_.memory_limit;
+  }
+
+  bool solve_whole(RitzPairs& best) {
+    const Matrix<double> whole = times_apart(Matrix<double>::Identity(rows(), rows()));
+    const SmallSpectrum<double> all = small_spectrum(whole);
+    best.values = as_vector(Span(all.values).slice(0, goal_.count));
+    best.vectors = all.leading(goal_.count);
+    best.residuals = combinations(whole, best.vectors, request_.threads);
+    for (Index c = 0; c < goal_.count; ++c)
+      add_to(&best.residuals(0, c), column_of(best.vectors, c), -best.values(c));
+    request_.monitor->iterated(best.values(0));
+    return true;
+  }
+
+  Matrix<double> random_start() {
+    random_start_ = true;
+    Matrix<double> block = random_columns(rows(), goal_.width(), request_.seed);
+    matrix_->deflate(block, block);
+    return block;
+  }
+
   /// The eigenvectors of a sample, extended to all the rows (Nystrom's method); or random ones.
   /// Half of the sample goes by the diagonal, so that it meets even a lone point.
-  Matrix<double> start(const TileKernel<T>& kernel, const PointsView<T>& points) {
+  Matrix<double> start() {
     using namespace embedding_tuning;
     const Vector<double>& scales = matrix_->scales();
-    const double trace = dot(scales, scales);
-    Matrix<double> block = random_columns(rows(), goal_.width(), request_.seed);
-    random_start_ = rows_per_cluster * std::max(trace, real(goal_.width())) > sample_rows;
-    if (!random_start_) {
-      const Indices order = random_rows(rows(), rows(), request_.branch(-1).seed);
-      const Vector<double> chances = tabulate(rows(), [&](Index i) {
-        return std::min(1.0,
-                        sample_rows / 2 * (square(scales(order[i])) / trace + 1 / real(rows())));
-      });
-      Random random(request_.seed, 1);
-      Indices picks = spaced_picks(chances, 1, random);
-      const Vector<double> weights = tabulate(picks.size(), [&](Index i) {
-        return scales(order[picks[i]]) / std::sqrt(chances(picks[i]));
-      });
-      for (Index& pick : picks) pick = order[pick];
-      const Rows<T> sample = rows_of(points, picks);
-      const Matrix<T> entries = kernel_block(kernel, sample, sample, request_);
-      const SmallSpectrum<double> own =
-          small_spectrum(tabulate(sample.count, sample.count, [&](Index i, Index j) {
-            return weights(i) * entries(i, j) * weights(j);
-          }));
-      const Index first = matrix_->piece_count();
-      const Matrix<double> vectors = own.vectors.middleCols(first, goal_.width());
-      block = scaled_rows(cross_sums(kernel, rows_of(points), sample, scaled_rows(vectors, weights),
-                                     exactly(request_)),
-                          scales);
+    const Vector<double> diagonal =
+        tabulate(rows(), [&](Index i) { return std::min(1.0, square(scales(i))); });
+    const double trace = sum_of(diagonal);
+    const double size = std::min(sample_rows, std::cbrt(sample_products * square(real(rows()))));
+    if (trace == 0 || rows_per_cluster * std::max(trace, real(goal_.width())) > size)
+      return random_start();
+    const Indices order = random_rows(rows(), rows(), request_.branch(-1).seed);
+    Vector<double> chances = tabulate(rows(), [&](Index i) {
+      return std::min(1.0, size / 2 * (diagonal(order[i]) / trace + 1 / real(rows())));
+    });
+    Random random(request_.seed, 1);
+    Indices picks = spaced_picks(chances, 1, random);
+    chances = entries_of(chances, picks);
+    for (Index& pick : picks) pick = order[pick];
+    const Vector<double> weights =
+        tabulate(picks.size(), [&](Index i) { return scales(picks[i]) / std::sqrt(chances(i)); });
+    // A sampled row stands for 1 / chance rows, of which only its own may be left out.
+    const auto loop = [&](Index i) { return matrix_->has_self_loops() ? 1 : 1 - chances(i); };
+
+    const TileKernel<T>& kernel = matrix_->kernel();
+    const Rows<T> sample = rows_of(matrix_->points(), picks);
+    const Matrix<T> entries = kernel_block(kernel, sample, sample, request_);
+    const SmallSpectrum<double> own =
+        small_spectrum(tabulate(sample.count, sample.count, [&](Index i, Index j) {
+          return weights(i) * (i == j ? loop(i) : entries(i, j)) * weights(j);
+        }));
+    const Matrix<double> vectors =
+        scaled_rows(own.vectors.middleCols(matrix_->stationary_count(), goal_.width()), weights);
+    Matrix<double> block = cross_sums(kernel, rows_of(matrix_->points()), sample, vectors,
+                                      exactly(request_), Pairs::Distinct);
+    for (Index c = 0; c < block.cols(); ++c) {
+      for (Index i = 0; i < picks.size(); ++i) block(picks[i], c) += loop(i) * vectors(i, c);
     }
+    block = scaled_rows(block, scales);
     matrix_->deflate(block, block);
     return block;
   }
 
   /// An error in a value is relative to this.
-  static double distance_of(double value) {
-    return std::max(embedding_tuning::finest_gap, std::min(value, 1 - value));
+  double distance_of(double value) const {
+    return std::max(embedding_tuning::finest_gap,
+                    std::min({std::abs(value), std::abs(value - matrix_->pile()), 1 - value}));
   }
 
   /// The log of what a filter of degree 1 multiplies a value's vector by.
-  static double log_growth(double value, double cut) {
-    return std::acosh(std::max(1.0, 2 * value / cut - 1));
+  double log_growth(double value, double cut) const {
+    return std::acosh(std::max(1.0, 2 * (value - floor_) / (cut - floor_) - 1));
   }
 
   /// The largest residual, in units of what is allowed. A value next to 1 has no room to be wrong.
@@ -129,11 +179,13 @@ class FilteredIteration {
            std::min(1.0, length_of(column_of(pairs.residuals, last)) / error);
   }
 
-  /// The Ritz vectors times the Chebyshev polynomial of the matrix that stays small on [0, cut].
+  /// The Ritz vectors times the Chebyshev polynomial of the matrix that stays small on [floor,
+  /// cut].
   Matrix<double> filtered(const RitzPairs& pairs, double excess) {
     using namespace embedding_tuning;
-    const double last = std::max(pairs.values(goal_.count - 1), finest_gap);
-    const double cut = std::clamp(pairs.values(pairs.values.size() - 1), least_cut * last, 1.0);
+    const double last = std::max(pairs.values(goal_.count - 1), floor_ + finest_gap);
+    const double cut = std::clamp(pairs.values(pairs.values.size() - 1),
+                                  floor_ + least_cut * (last - floor_), 1.0);
     const auto degree_for = [&](double growth, double value) {
       return std::log(2 * growth) / log_growth(value, cut);
     };
@@ -141,11 +193,13 @@ class FilteredIteration {
     const double length = std::min({std::ceil(degree_for(overshoot * excess, last)),
                                     degree_for(most_growth, 1), real(matrix_->products())});
     filters_.push_back({std::max(1.0, std::floor(length)), cut});
+    // The line that takes that interval to [-1, 1].
+    const double slope = 2 / (cut - floor_), offset = 1 + slope * floor_;
     Matrix<double> before = pairs.vectors;
     Matrix<double> now =
-        (2 / cut) * (pairs.residuals + before * pairs.values.asDiagonal()) - before;
+        slope * (pairs.residuals + before * pairs.values.asDiagonal()) - offset * before;
     for (Index k = 2; real(k) <= length; ++k) {
-      before = (4 / cut) * matrix_->times(now, 0) - 2 * now - before;
+      before = (2 * slope) * matrix_->times(now, floor_) - (2 * offset) * now - before;
       std::swap(before, now);
     }
     matrix_->deflate(now, now);
@@ -159,6 +213,7 @@ class FilteredIteration {
   NormalisedMatrix<T>* matrix_;
   SpectrumGoal goal_;
   Request request_;
+  double floor_;
   bool random_start_ = false;
   Array<Filter> filters_;
 };

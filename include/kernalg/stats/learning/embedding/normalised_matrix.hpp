@@ -2,25 +2,34 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "kernalg/algebra/eigen/spectrum/tall_matrix.hpp"
 #include "kernalg/algebra/product/multiplier.hpp"
 #include "kernalg/kde/tree/linked_pieces.hpp"
-#include "kernalg/stats/learning/embedding/tuning.hpp"
+#include "kernalg/stats/learning/embedding/off_diagonal.hpp"
+#include "kernalg/stats/learning/embedding/spectrum_floor.hpp"
 
 namespace kernalg::detail {
 
-/// The degree-normalised kernel matrix S K S, where S is diagonal. Its values lie in [0, 1]. Each
-/// connected piece has one of 1, whose vector is the root of the degrees there: the stationary
-/// vectors. It borrows all that it is given.
+/// Whether the walk may stay where it is. If not, K - I stands for K, as in scikit-learn.
+enum class SelfLoops { Kept, Dropped };
+
+/// The degree-normalised kernel matrix S K S, where S is diagonal. Its values lie in [floor(), 1].
+/// Each connected piece has one of 1, whose vector is the root of the degrees there: the stationary
+/// vectors. The exception is a point of degree 0, whose row is 0. It borrows all that it is given.
 template <Real T>
 class NormalisedMatrix {
  public:
-  /// Products keep the request's accuracy.
+  /// Products keep the request's accuracy. Without self loops, alpha must be 0.
   NormalisedMatrix(const Problem<T>& problem, const PointsView<T>& points, double alpha,
-                   const Request& request, Provenance& provenance)
-      : multiplier_(problem, points, request), request_(request), provenance_(&provenance) {
+                   SelfLoops loops, const Request& request, Provenance& provenance)
+      : kernel_(&problem.kernel),
+        points_(points),
+        multiplier_(problem, points, request),
+        request_(request),
+        provenance_(&provenance) {
     const Index n = points.rows();
     const auto sums = [&](const Vector<double>& weights) {
       // A row's own term is a floor, and each row must be right relative to itself.
@@ -32,18 +41,33 @@ class NormalisedMatrix {
     const Vector<double> damping =
         tabulate(n, [&](Index i) { return std::pow(degrees_(i), -alpha); });
     if (alpha > 0) degrees_ = sums(damping).cwiseProduct(damping);
+    if (loops == SelfLoops::Dropped) {
+      off_diagonal_.emplace(problem.kernel, points, degrees_);
+      degrees_ = off_diagonal_->degrees(degrees_, request);
+    }
     roots_ = degrees_.cwiseSqrt();
-    scales_ = damping.cwiseQuotient(roots_);
+    scales_ = tabulate(n, [&](Index i) { return roots_(i) > 0 ? damping(i) / roots_(i) : 0; });
+    if (off_diagonal_) floor_ = spectrum_floor(problem.kernel, points, scales_, request);
     // All the weaker links together move a value by no more than the products' error does.
-    const double least_link = request.epsilon / real(n);
+    const double least_link = request.epsilon / real(n) /
+                              (off_diagonal_ ? std::max(1.0, square(range_of(scales_).high)) : 1);
     number_pieces(LinkedPieces<T>(problem.kernel, rows_of(points), least_link, request).labels());
   }
 
+  const TileKernel<T>& kernel() const { return *kernel_; }
+  const PointsView<T>& points() const { return points_; }
+  bool has_self_loops() const { return !off_diagonal_; }
+  /// No value is below this.
+  double floor() const { return floor_; }
+  /// The values of a smooth kernel pile up below this. It is 0, less the least that a row dropped.
+  double pile() const { return has_self_loops() ? 0 : -1 / std::max(1.0, range_of(degrees_).high); }
   const Vector<double>& degrees() const { return degrees_; }
   const Vector<double>& scales() const { return scales_; }
   /// Each point's piece. They are numbered from 0, by their sums of degrees, the largest first.
   const Indices& pieces() const { return pieces_; }
   Index piece_count() const { return volumes_.size(); }
+  /// The pieces that have a stationary vector, which come first.
+  Index stationary_count() const { return nonzeros(volumes_).size(); }
   Index products() const { return products_; }
 
   /// The unit stationary vector that sets one piece against all the later ones. These are at right
@@ -51,9 +75,11 @@ class NormalisedMatrix {
   Vector<double> contrast(Index piece) const {
     const double own = volumes_(piece);
     const double later = sum_of(Span(volumes_).slice(piece + 1, piece_count() - piece - 1));
-    const double length = std::sqrt(own * later * (own + later));
+    // A product of two volumes could underflow.
+    const double ratio = std::sqrt(later) / std::sqrt(own), length = std::sqrt(own + later);
     return tabulate(roots_.size(), [&](Index i) {
-      return pieces_[i] < piece ? 0 : roots_(i) * (pieces_[i] == piece ? -later : own) / length;
+      return pieces_[i] < piece ? 0
+                                : roots_(i) / length * (pieces_[i] == piece ? -ratio : 1 / ratio);
     });
   }
 
@@ -62,29 +88,36 @@ class NormalisedMatrix {
     for (Index c = 0; c < vectors.cols(); ++c) {
       Vector<double> overlaps = filled(piece_count(), 0);
       for (Index i = 0; i < roots_.size(); ++i) overlaps(pieces_[i]) += roots_(i) * of(i, c);
+      for (Index p = 0; p < piece_count() && volumes_(p) > 0; ++p) overlaps(p) /= volumes_(p);
       for (Index i = 0; i < roots_.size(); ++i)
-        vectors(i, c) -= times * roots_(i) * overlaps(pieces_[i]) / volumes_(pieces_[i]);
+        vectors(i, c) -= times * roots_(i) * overlaps(pieces_[i]);
     }
   }
 
   /// Products with the same matrix, but for the value `stationary` in place of each 1.
   Matrix<double> times(const Matrix<double>& vectors, double stationary) {
-    Matrix<double> products =
-        scaled_rows(multiplier_.apply(nullptr, scaled_rows(vectors, scales_), false,
-                                      request_.branch(products_++), *provenance_),
-                    scales_);
+    const Request request = request_.branch(products_++);
+    const auto with_diagonal = [&](const Matrix<double>& weights) {
+      return multiplier_.apply(nullptr, weights, false, request, *provenance_);
+    };
+    Matrix<double> products = scaled_rows(vectors, scales_);
+    products = off_diagonal_
+                   ? off_diagonal_->times(std::move(products), with_diagonal, request, *provenance_)
+                   : with_diagonal(products);
+    products = scaled_rows(products, scales_);
     deflate(products, vectors, 1 - stationary);
     return products;
   }
 
  private:
   void number_pieces(Indices labels) {
-    Vector<double> volumes = filled(labels.size(), 0);
-    for (Index i = 0; i < labels.size(); ++i) volumes(labels[i]) += degrees_(i);
-    Indices order = nonzeros(volumes);
-    std::sort(order.begin(), order.end(), [&](Index a, Index b) {
-      return std::pair(-volumes(a), a) < std::pair(-volumes(b), b);
-    });
+    Vector<double> volumes = filled(labels.size(), 0), sizes = volumes;
+    for (Index i = 0; i < labels.size(); ++i) {
+      volumes(labels[i]) += degrees_(i);
+      ++sizes(labels[i]);
+    }
+    Indices order = nonzeros(sizes);
+    sort_by_falling(order, volumes);
     volumes_ = entries_of(volumes, order);
     Indices numbers(labels.size());
     for (Index piece = 0; piece < order.size(); ++piece) numbers[order[piece]] = piece;
@@ -92,11 +125,15 @@ class NormalisedMatrix {
     pieces_ = std::move(labels);
   }
 
+  const TileKernel<T>* kernel_;
+  PointsView<T> points_;
   Multiplier<T> multiplier_;
+  std::optional<OffDiagonal<T>> off_diagonal_;
   Request request_;
   Provenance* provenance_;
   Index products_ = 0;
   Vector<double> degrees_, roots_, scales_;
+  double floor_ = 0;
   Indices pieces_;
   Vector<double> volumes_;  // Each piece's sum of degrees.
 };
