@@ -41,22 +41,16 @@ class ComparisonRunner : KernelTally {
       return choices_.unbiased ? kernalg::unbiased_mmd_squared(x(), y(), kernel_, options_, method_)
                                : kernalg::mmd_squared(x(), y(), kernel_, options_, method_);
     }
-    // Automatic samples uniformly here.
-    return arguments_.is_exact() ? dependence(kernalg::Exact{}) : dependence(kernalg::Automatic{});
-  }
-
-  template <class Method>
-  kernalg::Estimate dependence(const Method& method) const {
     const auto aligned = [&](const auto& left, const auto& right) {
       return choices_.unbiased
-                 ? kernalg::unbiased_centred_alignment(x(), left, y(), right, options_, method)
-                 : kernalg::centred_alignment(x(), left, y(), right, options_, method);
+                 ? kernalg::unbiased_centred_alignment(x(), left, y(), right, options_, method_)
+                 : kernalg::centred_alignment(x(), left, y(), right, options_, method_);
     };
     if (choices_.linear) return aligned(kernalg::Linear{}, kernalg::Linear{});
     if (arguments_.centred) return aligned(kernel_, kernel_y_);
     return choices_.unbiased
-               ? kernalg::unbiased_hsic(x(), kernel_, y(), kernel_y_, options_, method)
-               : kernalg::hsic(x(), kernel_, y(), kernel_y_, options_, method);
+               ? kernalg::unbiased_hsic(x(), kernel_, y(), kernel_y_, options_, method_)
+               : kernalg::hsic(x(), kernel_, y(), kernel_y_, options_, method_);
   }
 
   void note_zero() {

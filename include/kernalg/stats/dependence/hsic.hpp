@@ -140,11 +140,18 @@ Estimate dependence(PairedCall<T>& call, Dependence kind, bool relative) {
   return result;
 }
 
-template <class M>
-constexpr void check_dependence_method() {
-  static_assert(OneOf<M, Automatic, Uniform, Exact>,
+template <class Choice>
+void check_dependence_method(const Choice& method) {
+  static_assert(is_variant<Choice> || OneOf<Choice, Automatic, Uniform, Exact>,
                 "kernalg: hsic and centred_alignment need the entries of two matrices, which no "
                 "KDE gives; use Automatic, Uniform or Exact");
+  with_chosen(method, []<class M>(const M&) {
+    if constexpr (!OneOf<M, Automatic, Uniform, Exact>) {
+      std::string_view name = "a user's own";
+      if constexpr (IsBuiltIn<M>) name = BuiltIn<M>::name;
+      refuse("the method", name, "automatic, uniform or exact to centre a matrix");
+    }
+  });
 }
 
 template <Bias Kind, class X, class KernelX, class Y, class KernelY, class M>
@@ -152,7 +159,7 @@ Estimate call_hsic(const Eigen::DenseBase<X>& x, const KernelX& kernel_x,
                    const Eigen::DenseBase<Y>& y, const KernelY& kernel_y, const Options& options,
                    const M& method) {
   require_positive_definite(kernel_x, kernel_y);
-  check_dependence_method<M>();
+  check_dependence_method(method);
   require_adaptive(options.sum_estimator, "for hsic");
   PairedCall<ScalarOf<X>> call(x, kernel_x, y, kernel_y, options, method);
   return dependence(call, {false, Kind}, options.relative);
@@ -162,7 +169,7 @@ template <Bias Kind, class X, class KernelX, class Y, class KernelY, class M>
 Estimate call_alignment(const Eigen::DenseBase<X>& x, const KernelX& kernel_x,
                         const Eigen::DenseBase<Y>& y, const KernelY& kernel_y,
                         const Options& options, const M& method) {
-  check_dependence_method<M>();
+  check_dependence_method(method);
   require_adaptive(options.sum_estimator, "for centred_alignment");
   const auto& left = kernel_to_centre(kernel_x, "x", x);
   const auto& right = kernel_to_centre(kernel_y, "y", y);
