@@ -24,9 +24,17 @@ inline Index thread_count([[maybe_unused]] int threads) {
 #endif
 }
 
+/// A front end may have its own thread run this before each task, and throw from it to abandon the
+/// call. That reaches work which no Monitor watches, such as a build. The library never sets it.
+inline thread_local void (*before_task)() = nullptr;
+
 /// Calls task(context, i) for each i below count. Not a template, so it is compiled once.
 KERNALG_OUT_OF_LINE inline void run_tasks(Index count, [[maybe_unused]] int threads,
                                           void (*task)(const void*, Index), const void* context) {
+  const auto run = [=](Index i) {
+    if (before_task != nullptr) before_task();
+    task(context, i);
+  };
 #ifdef _OPENMP
   if (const auto team = static_cast<int>(std::min(thread_count(threads), count)); team > 1) {
     // No exception may leave an OpenMP region. The lowest task's is kept: the one that a single
@@ -37,7 +45,7 @@ KERNALG_OUT_OF_LINE inline void run_tasks(Index count, [[maybe_unused]] int thre
 #pragma omp parallel num_threads(team)
     for (Index i = next++; i < first_failure; i = next++) {
       try {
-        task(context, i);
+        run(i);
       } catch (...) {
 #pragma omp critical(kernalg_failure)
         if (i < first_failure) {
@@ -50,7 +58,7 @@ KERNALG_OUT_OF_LINE inline void run_tasks(Index count, [[maybe_unused]] int thre
     return;
   }
 #endif
-  for (Index i = 0; i < count; ++i) task(context, i);
+  for (Index i = 0; i < count; ++i) run(i);
 }
 
 /// Runs task(0), ..., task(count - 1) on up to `threads` threads (0 for all). To keep results

@@ -48,11 +48,23 @@ struct Call {
   Request request;
 };
 
-/// Builds the objects that public calls return, whose constructors are not for users.
+/// Builds the objects that public calls return, whose constructors are not for users. A front end
+/// that stores one reads its parts here.
 struct Access {
   template <class Object, class... Arguments>
   static Object make(Arguments&&... arguments) {
     return Object(std::forward<Arguments>(arguments)...);
+  }
+
+  /// In the order that they were given in. They last as long as the object.
+  template <class Object>
+  static auto points(const Object& object) {
+    return object.given_points();
+  }
+
+  template <class Object>
+  static const auto& fit(const Object& object) {
+    return object.fit_;
   }
 };
 

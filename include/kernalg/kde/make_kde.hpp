@@ -61,6 +61,12 @@ class KernelDensity {
     return given_weights_->size() > 0 ? *given_weights_ : detail::filled(size_, 1);
   }
 
+  detail::Rows<T> given_points() const {
+    if (copy_) return detail::rows_of(*copy_);
+    const auto lent = model_.lend_points();
+    return {lent->rows.data, lent->rows.dimensions, size_, lent->positions};
+  }
+
   template <std::invocable<const Request&, detail::Provenance&> Compute>
   Values<T> answer(Index rows, const Compute& compute) const {
     return detail::reported_afresh<Values<T>>(options_, request_.branch(0), rows, 1, compute);
@@ -139,10 +145,7 @@ Values<T> KernelDensity<T>::leave_one_out() const {
     std::optional<Densities> own = has_all_points_ ? model_.leave_one_out(request) : std::nullopt;
     if (!own) own = detail::leave_one_out(problem_, detail::view(*copy_), all, request);
     provenance.absorb(own->method, own->guarantee);
-    const auto lent = model_.lend_points();
-    const detail::Rows<T> points = copy_ ? detail::rows_of(*copy_)
-                                         : detail::Rows<T>{lent->rows.data, lent->rows.dimensions,
-                                                           others.size(), lent->positions};
+    const detail::Rows<T> points = given_points();
     return detail::tabulate(others.size(), [&](Index i) {
       // Beside so heavy a point, the others' terms could all be under the floor, or underflow.
       const double mean = others(i) < 0.5

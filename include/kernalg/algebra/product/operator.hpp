@@ -115,6 +115,8 @@ class KernelOperator : public Eigen::EigenBase<KernelOperator<T>> {
   KernelOperator(detail::Call<T>& call, const Options& options)
       : shared_(std::make_shared<const Shared>(call, options)) {}
 
+  detail::Rows<T> given_points() const { return detail::rows_of(shared_->points); }
+
   template <class Result>
   Result product(const Matrix<double>& vectors) const {
     // A solver's next vector depends on the last product, so it must not meet the same sample.
