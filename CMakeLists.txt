@@ -8,6 +8,7 @@ option(KERNALG_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(KERNALG_BUILD_EXAMPLES "Build the command line and the examples" ${PROJECT_IS_TOP_LEVEL})
 option(KERNALG_BUILD_COMPILED "Build and install kernalg::compiled" ${KERNALG_BUILD_EXAMPLES})
 option(KERNALG_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(KERNALG_BUILD_PYTHON "Build the Python package in place, for its tests" OFF)
 option(KERNALG_INSTALL "Add the install and package rules" ${PROJECT_IS_TOP_LEVEL})
 option(KERNALG_USE_OPENMP "Link OpenMP, if the compiler has it" ON)
 option(KERNALG_USE_MPI "Define kernalg::mpi, if MPI is found" ${PROJECT_IS_TOP_LEVEL})
@@ -24,6 +25,11 @@ add_library(kernalg INTERFACE)
 add_library(kernalg::kernalg ALIAS kernalg)
 target_compile_features(kernalg INTERFACE cxx_std_20)
 target_include_directories(kernalg INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+
+if(SKBUILD)  # pip brings Eigen, as the package cmeel-eigen.
+  find_path(Eigen3_DIR Eigen3Config.cmake PATHS ${CMAKE_PREFIX_PATH}
+    PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake NO_DEFAULT_PATH)
+endif()
 
 # Asked for without a version: no request accepts both Eigen 3.4.0 and 5. A parent project may
 # also have brought its own copy.
@@ -55,11 +61,16 @@ if(KERNALG_USE_MPI)
 endif()
 
 include(cmake/programs.cmake)
-if(KERNALG_BUILD_COMPILED OR KERNALG_BUILD_EXAMPLES OR KERNALG_BUILD_TESTS OR KERNALG_BUILD_BENCHMARKS)
+if(KERNALG_BUILD_COMPILED OR KERNALG_BUILD_EXAMPLES OR KERNALG_BUILD_TESTS OR KERNALG_BUILD_BENCHMARKS
+   OR KERNALG_BUILD_PYTHON)
   add_subdirectory(compiled)
 endif()
 if(KERNALG_INSTALL)
   include(cmake/install.cmake)
+endif()
+if(KERNALG_BUILD_PYTHON)
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+  add_subdirectory(python)
 endif()
 if(KERNALG_BUILD_TESTS)
   enable_testing()

@@ -20,6 +20,17 @@ function(kernalg_program prefix source)
   set(target ${target} PARENT_SCOPE)
 endfunction()
 
+# For a target that only tests run. Their time goes on the compiled library, so optimising the
+# target's own code would take longer than the run. The linker keeps the first copy of each inline
+# function, so the library's objects go first, with any others that are given.
+function(kernalg_on_library_unoptimised target)
+  target_link_libraries(${target} PRIVATE kernalg::compiled)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" AND NOT BUILD_SHARED_LIBS)
+    target_compile_options(${target} PRIVATE -O0)
+    target_link_options(${target} PRIVATE $<TARGET_OBJECTS:kernalg_compiled> ${ARGN})
+  endif()
+endfunction()
+
 # Spectra is the independent eigensolver of the tests and benchmarks.
 function(kernalg_link_spectra target)
   find_path(SPECTRA_INCLUDE_DIR Spectra/SymEigsSolver.h REQUIRED)

@@ -28,16 +28,8 @@ else()
   target_link_libraries(kernalg_test_main INTERFACE Catch2::Catch2WithMain)
 endif()
 
-# Links the compiled library, where the time of a test run goes. The test's own code then needs no
-# optimising, which would take longer than the run. The linker keeps the first copy of each inline
-# function, so the optimised objects go first.
 function(kernalg_test_on_library target)
-  target_link_libraries(${target} PRIVATE kernalg::compiled)
-  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" AND NOT BUILD_SHARED_LIBS)
-    target_compile_options(${target} PRIVATE -O0)
-    target_link_options(${target} PRIVATE
-      $<TARGET_OBJECTS:kernalg_compiled> $<TARGET_OBJECTS:kernalg_test_support>)
-  endif()
+  kernalg_on_library_unoptimised(${target} $<TARGET_OBJECTS:kernalg_test_support>)
 endfunction()
 
 # One program from the files that match the patterns, and one CTest test for each file. Most of a
@@ -71,6 +63,9 @@ kernalg_test_on_library(engine_tests)
 add_subdirectory(build)
 if(KERNALG_BUILD_EXAMPLES)
   add_subdirectory(cli)
+endif()
+if(KERNALG_BUILD_PYTHON)
+  add_subdirectory(python)
 endif()
 if(TARGET kernalg::mpi)
   add_subdirectory(mpi)

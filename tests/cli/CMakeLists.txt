@@ -12,6 +12,9 @@ target_link_libraries(cli_tests PRIVATE kernalg_cli_input kernalg_test_main ZLIB
 kernalg_warnings(cli_tests)
 add_test(NAME cli/readers COMMAND cli_tests)
 
+if(KERNALG_BUILD_PYTHON)
+  set(KERNALG_PYTEST_PYTHON ${Python_EXECUTABLE})
+endif()
 # The first python3 on the path may be a virtual environment without these packages.
 if(NOT KERNALG_PYTEST_PYTHON)
   cmake_path(CONVERT "$ENV{PATH}" TO_CMAKE_PATH_LIST folders)
