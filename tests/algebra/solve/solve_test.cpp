@@ -133,6 +133,12 @@ TEST_CASE("solve never calls an ill-conditioned system solved when it is not") {
   CHECK(close.residuals(0) < 1e-6);
 }
 
+TEST_CASE("a residual that is not a number is within no tolerance") {
+  detail::Attempt attempt(detail::filled(3, 1, 1));
+  attempt.residuals(1) = detail::not_a_number;
+  CHECK(std::isnan(attempt.relative(0, attempt.bound(0))));
+}
+
 TEST_CASE("solve gives up, with a true residual, where the preconditioner is too weak") {
   const MatrixXd points = data::normal(250, 3, 1), b = data::normal(250, 1, 2);
   const auto solution = solve(points, Gaussian{2}, b, 1e-8, {.memory_limit = 1000}, Exact{});

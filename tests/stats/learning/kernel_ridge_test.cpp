@@ -129,6 +129,22 @@ TEST_CASE("the likelihood's interval holds over many seeds, and narrows with mor
   CHECK(narrower < width / 3);
 }
 
+TEST_CASE("the likelihood's interval holds where the preconditioner is all but exact") {
+  const MatrixXd points = data::uniform(130, 2, 1), targets = noisy_waves(points, 1);
+  const double truth =
+      Dense(points, Gaussian{5}, VectorXd::Constant(130, 1000)).log_likelihood(targets);
+  constexpr int seeds = 30;
+  int misses = 0;
+  for (std::uint64_t seed = 0; seed < seeds; ++seed) {
+    const Estimate found =
+        kernel_ridge(points, Gaussian{5}, targets, 1000, {.seed = seed, .memory_limit = 360'000})
+            .log_marginal_likelihood(8);
+    misses += found.lower <= truth && truth <= found.upper ? 0 : 1;
+    CHECK(found.upper - found.lower < 0.05);
+  }
+  CHECK(misses <= reference::allowed_failures(seeds, 0.05));
+}
+
 TEST_CASE("kernel_ridge takes a vector and floats, and outlives its points") {
   const Eigen::MatrixXf queries = data::normal(3, 2, 2).cast<float>();
   const MatrixXd points = data::normal(50, 2, 1).cast<float>().cast<double>();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "kernalg/algebra/solve/ridge_solver.hpp"
 
@@ -92,10 +93,14 @@ LogDeterminant log_determinant(const RidgeSolver<T>& solver, Index probes, const
     }
   }
   const double mean = moments.first / count;
-  const double variance = 2 * n * std::max(0.0, moments.second / count - square(mean));
+  // A good preconditioner ends a run in one step. Its one node has no spread, and all the variance
+  // is then in what the run left.
+  const double variance =
+      2 * n * (std::max(0.0, moments.second / count - square(mean)) + moments.unconverged / count);
   // The second term is for the skew that a few large eigenvalues give, as in Bernstein's bound.
-  const double noise = normal_quantile(request.delta) * std::sqrt(variance / count) +
-                       moments.spectrum.magnitude() * std::log(2 / request.delta) / count;
+  const double noise =
+      normal_quantile(request.delta) * std::sqrt(variance / count) +
+      moments.spectrum.magnitude() * (std::numbers::ln2 - std::log(request.delta)) / count;
   const double known = solver.preconditioner().log_determinant();
   return {known + n * mean,
           noise + n * moments.unconverged / count + plan.accuracy * sensitivity +

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "kernalg/algebra/solve/nystrom.hpp"
 
@@ -46,7 +47,7 @@ class Preconditioner {
                  [&](Index i) { whiten(system.kernel(), i, on_one_thread(request)); });
     Matrix<T> core = upper_gram(factor_, request);
     for (Index i = 0; i < core.rows(); ++i) core(i, i) += 1;
-    core_root_ = inverse_root(core, 1, request);
+    core_root_ = {core, 1, request};
   }
 
   /// P^-1 V.
@@ -57,17 +58,17 @@ class Preconditioner {
       const SkeletonCell& cell = cells()[i];
       Matrix<T> part = scaled_run(cell, vectors);
       if (cell.thinned()) part = within[i] = inner_products(cell.basis, part, 1);
-      put_run(reduced, cell.first_kept, inner_products(roots_[i], part, 1));
+      put_run(reduced, cell.first_kept, roots_[i].transpose_times(std::move(part), 1));
     });
     if (factor_.cols() > 0) {
       const Matrix<T> half =
-          inner_products(core_root_, inner_products(factor_, reduced, threads), threads);
-      combine<T>(reduced, true, -1, factor_, combinations(core_root_, half, threads), threads);
+          core_root_.transpose_times(inner_products(factor_, reduced, threads), threads);
+      combine<T>(reduced, true, -1, factor_, core_root_.times(half, threads), threads);
     }
     auto result = uninitialised<Matrix<T>>(vectors.rows(), vectors.cols());
     parallel_for(cells().size(), threads, [&](Index i) {
       const SkeletonCell& cell = cells()[i];
-      Matrix<T> part = combinations<T>(roots_[i], kept_run(cell, reduced), 1);
+      Matrix<T> part = roots_[i].times(kept_run(cell, reduced), 1);
       if (cell.thinned()) part = replaced(cell, scaled_run(cell, vectors), within[i], part);
       put_run(result, cell.first, scaled_rows(part, skeleton_.scales(cell)));
     });
@@ -77,8 +78,8 @@ class Preconditioner {
   double log_determinant() const {
     const Vector<double>& scales = skeleton_.scales();
     double sum = -2 * add_up(scales.size(), [&](Index i) { return std::log(scales(i)); });
-    for (const Matrix<T>& root : roots_) sum += log_determinant_of(root);
-    return sum + log_determinant_of(core_root_);
+    for (const InverseRoot<T>& root : roots_) sum += root.log_determinant();
+    return sum + core_root_.log_determinant();
   }
 
   /// Normal vectors whose covariance is P.
@@ -95,7 +96,7 @@ class Preconditioner {
       const Matrix<T> within = cell.thinned() ? inner_products(cell.basis, own, 1) : own;
       Matrix<T> part = kept_run(cell, shared);
       add_to(part.data(), within);
-      colour(roots_[i], part);
+      roots_[i].colour(part);
       if (cell.thinned()) part = replaced(cell, own, within, part);
       const Span scales = skeleton_.scales(cell);
       put_run(result, cell.first, tabulate(cell.count, count, [&](Index row, Index c) {
@@ -141,18 +142,17 @@ class Preconditioner {
     const Matrix<T> rows = kept_run(cell, factor_);
     Matrix<T> block = kernel_block(kernel, points, points, exactly(request));
     combine<T>(block, true, -1, rows, transposed(rows), 1);
-    block = skeleton_.mixed(cell, transposed(skeleton_.mixed(cell, block)));
+    skeleton_.mix_both_sides(cell, block);
     for (Index j = 0; j < block.rows(); ++j) block(j, j) += 1;
-    roots_[i] = inverse_root(block, 1, request);
+    roots_[i] = {block, 1, request};
     if (rows.cols() == 0) return;
-    put_run(factor_, cell.first_kept,
-            combinations<T>(transposed(roots_[i]), skeleton_.mixed(cell, rows), 1));
+    put_run(factor_, cell.first_kept, roots_[i].transpose_times(skeleton_.mixed(cell, rows), 1));
   }
 
   Skeleton<T> skeleton_;
   Matrix<T> factor_;
-  Array<Matrix<T>> roots_;
-  Matrix<T> core_root_;  // That of I + E' E.
+  Array<InverseRoot<T>> roots_;
+  InverseRoot<T> core_root_;  // That of I + E' E.
 };
 
 }  // namespace kernalg::detail

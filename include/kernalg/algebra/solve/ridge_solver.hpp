@@ -43,7 +43,8 @@ struct Attempt {
 
   /// A bound on the length of the true residual.
   double bound(Index c) const { return length_of(column_of(residuals, c)) + errors(c); }
-  double relative(Index c, double length) const { return length > 0 ? length / lengths(c) : 0; }
+  /// NaN stays NaN, so that it passes no test.
+  double relative(Index c, double length) const { return length == 0 ? 0 : length / lengths(c); }
 
   Matrix<double> targets;
   Matrix<double> values;

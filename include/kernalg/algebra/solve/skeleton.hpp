@@ -71,6 +71,18 @@ class Skeleton {
     return cell.thinned() ? combinations(cell.mix, rows, 1) : scaled_rows(rows, scales(cell));
   }
 
+  /// Replaces a symmetric B with M B M', for a cell's block of M.
+  void mix_both_sides(const SkeletonCell& cell, Matrix<T>& block) const {
+    if (cell.thinned()) {
+      block = mixed(cell, transposed(mixed(cell, block)));
+      return;
+    }
+    const Span scale = scales(cell);
+    for (Index j = 0; j < cell.count; ++j) {
+      for (Index i = 0; i < cell.count; ++i) block(i, j) *= scale(i) * scale(j);
+    }
+  }
+
  private:
   Rows<T> picked(const Indices& picks) const {
     return {system_->points().data, system_->points().dimensions, picks.size(), picks.data()};
