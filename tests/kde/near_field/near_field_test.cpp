@@ -34,6 +34,20 @@ TEST_CASE("NearField fails at most delta of the time, with little bias") {
   });
 }
 
+TEST_CASE("NearField still samples at a subnormal delta") {
+  const MatrixXf x = data::uniform(40'000, 2, 1).cast<float>(), queries = x.topRows(64);
+  const Gaussian kernel{3};
+  const VectorXd truth = reference::densities(queries, x, kernel);
+  const auto at = [&](double delta) {
+    return make_kde(x, kernel, {.epsilon = 0.5, .delta = delta}, NearField{}).query(queries);
+  };
+  for (const double delta : {1e-310, 5e-324}) {
+    const auto found = at(delta);
+    CHECK(((found.values.cast<double>() - truth).array().abs() <= 0.5 * truth.array()).all());
+    CHECK(found.evaluations <= at(1e-300).evaluations * 5 / 4);
+  }
+}
+
 // The share of many seeds on which one query's density misses its promise.
 template <class Kernel>
 double failure_rate(const Points<float>& x, const VectorXd& weights, const Kernel& kernel,

@@ -69,6 +69,12 @@ class AdaptivePower {
   }
 
  private:
+  /// The rows on which keeping entries was last turned down, and the L up to which that stands.
+  struct Refusal {
+    Indices rows = {};
+    double up_to = 0;
+  };
+
   Request fresh() { return request_.branch(draws_++); }
   Vector<double> flat() const { return filled(points_.rows(), 1); }
   double evaluations() const { return real(request_.monitor->evaluations()); }
@@ -223,9 +229,15 @@ class AdaptivePower {
 
   /// Whether the heavy entries of the active rows gave their pair.
   bool solve_kept(Span start) {
+    if (bound_ <= refusal_.up_to && active_.rows() == refusal_.rows) return false;
+    const int steps = request_.monitor->iterations();
     std::optional<RitzPair> pair = solve_on_kept_entries(problem_->kernel, active_.points(), start,
                                                          bound_, fresh(), observer());
-    if (!pair) return false;
+    if (!pair) {
+      // A higher bound keeps fewer entries. That may sway the pilot, but cannot lessen the noise.
+      refusal_ = {active_.rows(), request_.monitor->iterations() > steps ? infinity : bound_};
+      return false;
+    }
     provenance_->absorb("kept-entries", Guarantee::Empirical);
     pair_ = std::move(*pair);
     publish(pair_.value, active_.to_all(pair_.vector));
@@ -311,6 +323,7 @@ class AdaptivePower {
   bool exact_ = problem_->exact;  // Whether every product is exact.
   double bound_ = 1;              // L.
   double coarse_cost_ = 0;        // The evaluations of the first coarse product, for each row.
+  Refusal refusal_;
   Index draws_ = 0;
   std::unique_ptr<Multiplier<T>> whole_, part_;
 };

@@ -28,6 +28,9 @@ struct RitzPair {
 };
 
 struct KrylovStart {
+  /// The product that Krylov asks for first, if `product` is known.
+  Vector<double> first_product(Team team) const { return divided(product, team.norm(vector)); }
+
   Vector<double> vector;
   Vector<double> product = {};  ///< Its exact product on this process's rows, if that is known.
 };
@@ -75,14 +78,21 @@ bool has_converged(const Krylov& krylov, double residual, double epsilon) {
          (krylov.residual() <= residual && krylov.headroom() <= epsilon);
 }
 
+/// Whether Lanczos on exact products may stop, for a relative error in the value of `tolerance`.
+template <Real T>
+bool is_solved_exactly(const Krylov& krylov, double tolerance, double epsilon) {
+  return krylov.exhausted() ||
+         has_converged<T>(krylov, tolerance / eigenpair_tuning::exact_residual_parts,
+                          std::max(tolerance, epsilon));
+}
+
 /// Whether the product that is known already shows the start to be the answer. For one process.
 template <Real T>
 bool needs_no_product(const KrylovStart& start, double epsilon) {
   if (start.product.size() == 0) return false;
   Krylov krylov(start.vector, {});
-  krylov.absorb(divided(start.product, Team{}.norm(start.vector)));
-  return krylov.exhausted() ||
-         has_converged<T>(krylov, epsilon / eigenpair_tuning::exact_residual_parts, epsilon);
+  krylov.absorb(start.first_product({}));
+  return is_solved_exactly<T>(krylov, epsilon, epsilon);
 }
 
 /// On exact products, to a relative error in the value of about `tolerance`.
@@ -90,13 +100,11 @@ template <Real T>
 RitzPair iterate_exactly(const KrylovStart& start, const KrylovProduct& multiply, double tolerance,
                          const Request& request, const KrylovObserver& observe, Team team) {
   const auto converged = [&](const Krylov& krylov) {
-    return has_converged<T>(krylov, tolerance / eigenpair_tuning::exact_residual_parts,
-                            std::max(tolerance, request.epsilon));
+    return is_solved_exactly<T>(krylov, tolerance, request.epsilon);
   };
   bool known = team.any(start.product.size() > 0);
   const auto product = [&](const Krylov& krylov) {
-    return std::exchange(known, false) ? divided(start.product, team.norm(start.vector))
-                                       : multiply(krylov);
+    return std::exchange(known, false) ? start.first_product(team) : multiply(krylov);
   };
   return iterate(start.vector, eigenpair_tuning::exact_basis, product, converged, request, observe,
                  team);

@@ -25,11 +25,16 @@ Vector<double> regress(const DensityModel<T>& model, Span given, const Places<T>
   const double total = sum_of(raised);
   const Request each = model.for_sums(with_accuracy(
       request, density_tuning::regression_share * request.epsilon, request.delta / 2));
-  const auto logs = [&](const Vector<double>& weights, Index label) {
-    const auto means = model.means().reweighted(weights, model.for_building(each));
-    return model.folded(*means, rows, false).logs(0, each.branch(label), provenance);
+  const auto logs = [&](const KernelMeans<T>& means, Index label) {
+    return model.folded(means, rows, false).logs(0, each.branch(label), provenance);
   };
-  const Vector<double> above = logs(divided(raised, total), 0), below = logs(shares, 1);
+  const auto reweighted = [&](const Vector<double>& weights) {
+    return model.means().reweighted(weights, model.for_building(each));
+  };
+  const Vector<double> above = logs(*reweighted(divided(raised, total)), 0);
+  // A model that can be reweighted serves any accuracy. Another must be built again for this one.
+  const Vector<double> below =
+      model.means().problem().reweightable ? logs(model.means(), 1) : logs(*reweighted(shares), 1);
   return tabulate(rows.size(), [&](Index i) {
     if (below(i) == -infinity) return not_a_number;
     // So far out, the two logs may have rounded by more than their difference is allowed to.
