@@ -126,7 +126,7 @@ def small(_: argparse.Namespace) -> None:
             for side in [0, 1] * ROUNDS:
                 time.sleep(SETTLE_SECONDS)
                 least[side] = min(least[side], least_seconds(calls[side], repeats))
-            cells.append(f"{least[0] * 1e3:.2g} ms, {least[1] / least[0]:.2f}x")
+            cells.append(f"{least[0] * 1e3:.3g} ms, {least[1] / least[0]:.2f}x")
         print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
 
 

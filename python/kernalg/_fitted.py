@@ -16,7 +16,7 @@ from kernalg._stored import State, opened, stamped
 
 
 class Fitted:
-    """Several threads may use one at once. A member's `progress` overrides the fit's.
+    """Threads may share one. A member's `progress` overrides the fit's.
 
     An object is made from its *parts*: the `points`, and other plain values. A call gives those
     that its arguments are, and a pickle may add some that were computed.

@@ -119,20 +119,12 @@ class gaussian_kde:
                 f"singular. Drop a row, or project the points first ({error})."
             ) from None
         self.factor, self.covariance = factor, covariance
-
-    @property
-    def cho_cov(self) -> Doubles:
-        """The lower Cholesky factor of `covariance`."""
-        return np.linalg.cholesky(self.covariance.astype(DOUBLE)).astype(DOUBLE)
+        self.cho_cov = np.linalg.cholesky(covariance.astype(DOUBLE))
+        self.log_det = np.log(2 * np.pi * self.cho_cov.diagonal() ** 2).sum()  # Of 2π covariance.
 
     @property
     def inv_cov(self) -> Doubles:
-        return np.linalg.inv(self.covariance.astype(DOUBLE)).astype(DOUBLE)
-
-    @property
-    def log_det(self) -> float:
-        """The logarithm of the determinant of 2π `covariance`."""
-        return float(np.linalg.slogdet(2 * np.pi * self.covariance.astype(DOUBLE))[1])
+        return np.asarray(np.linalg.inv(self.covariance.astype(DOUBLE)))
 
     def _density(self, covariance: ArrayLike) -> ProbabilityDensity:
         space = Space.from_covariance(covariance)

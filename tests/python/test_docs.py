@@ -1,5 +1,6 @@
-"""The examples in the docstrings and in docs/python.md."""
+"""The examples in the docstrings and in docs/python.md, and the stub of the extension module."""
 
+import ast
 import doctest
 from pathlib import Path
 
@@ -41,3 +42,14 @@ def test_manual(tmp_path, monkeypatch):
     page = Path(__file__).resolve().parents[2] / "docs" / "python.md"
     monkeypatch.chdir(tmp_path)
     assert_examples_hold(page.read_text().replace("```", ""), page.name)
+
+
+def test_the_stub_names_what_the_extension_module_has():
+    stub = ast.parse((Path(kernalg.__file__).parent / "_native.pyi").read_text())
+    named = [
+        node for node in stub.body if not isinstance(node, ast.Expr | ast.Import | ast.ImportFrom)
+    ]
+    declared = {getattr(node, "name", None) or node.target.id for node in named}
+    # The classes for each scalar type share a private protocol.
+    present = {name for name in vars(kernalg._native) if not name.endswith(("32", "64"))}
+    assert [name for name in declared ^ present if not name.startswith("_")] == []

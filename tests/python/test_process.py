@@ -133,6 +133,20 @@ def test_fork_after_threads():
     """)
 
 
+def test_exit_during_a_daemon_threads_call():
+    run("""
+        import threading, time
+        x, started = np.broadcast_to(x[0], (10**6, 5)), threading.Event()
+        threading.Thread(target=lambda: (started.set(), total()), daemon=True).start()
+        class SlowToEnd:  # So that the thread asks for the lock while Python shuts down.
+            def __del__(self, sleep=time.sleep):
+                sleep(0.3)
+        sys.modules["slow"] = SlowToEnd()
+        started.wait()
+        time.sleep(0.1)
+    """)
+
+
 def test_joblib_and_scikit_learns_openmp():
     run("""
         from joblib import Parallel, delayed

@@ -5,7 +5,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.manifold import SpectralEmbedding as Original
+from sklearn.manifold import spectral_embedding
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.neighbors import kneighbors_graph
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from kernalg import _native
@@ -17,14 +19,17 @@ from kernalg._stored import public
 from kernalg.sklearn._estimator import Estimator, gamma_for
 
 FINEST_TOL = 1e-6  # The least epsilon of an embedding, and so what "auto" means.
+DENSE_ROWS = (
+    1500  # Up to here a graph's Laplacian is as a rule quicker to factor as a dense matrix.
+)
 
 
 @public
 class SpectralEmbedding(Estimator, Original):  # type: ignore[misc]
     """Laplacian eigenmaps. With `affinity="rbf"` the library finds them, without the matrix.
 
-    The default, "nearest_neighbors", has a sparse graph and no kernel. scikit-learn's own code
-    embeds that, at its speed.
+    The default, "nearest_neighbors", has a sparse graph and no kernel. scikit-learn's own
+    functions embed that.
 
     >>> from kernalg.sklearn import SpectralEmbedding
     >>> line = np.linspace(0, 10, 3000)[:, None]
@@ -40,21 +45,36 @@ class SpectralEmbedding(Estimator, Original):  # type: ignore[misc]
             self.gamma_ = gamma_for(self.gamma, self._points.shape[1])
             self.embedding_ = self._embedding(self._points)
         else:
-            original = self._original()
-            self.embedding_, self.n_neighbors_ = original.embedding_, original.n_neighbors_
+            self.n_neighbors_ = self.n_neighbors or max(len(self._points) // 10, 1)
+            self.embedding_ = self._embedding_of_graph(self._on_demand("affinities", self._graph))
         return self
 
     @property
     def affinity_matrix_(self) -> Any:
         """With "rbf" this is the n x n matrix, which is formed only if it is asked for."""
         check_is_fitted(self)
-        if self.affinity != "rbf":
-            return self._original().affinity_matrix_
-        return self._on_demand("matrix", lambda: rbf_kernel(self._points, gamma=self.gamma_))
+        return self._on_demand(
+            "affinities", self._matrix if self.affinity == "rbf" else self._graph
+        )
 
-    def _original(self) -> Any:
-        original = Original(**self.get_params())
-        return self._on_demand("original", lambda: original.fit(self._points))
+    def _matrix(self) -> Any:
+        return rbf_kernel(self._points, gamma=self.gamma_)
+
+    def _graph(self) -> Any:
+        links = kneighbors_graph(
+            self._points, self.n_neighbors_, include_self=True, n_jobs=self.n_jobs
+        )
+        return (links + links.T) / 2
+
+    def _embedding_of_graph(self, graph: Any) -> Any:
+        factored = self.eigen_solver in (None, "arpack")
+        return spectral_embedding(
+            graph.toarray() if factored and len(self._points) <= DENSE_ROWS else graph,
+            n_components=self.n_components,
+            eigen_solver=self.eigen_solver,
+            eigen_tol=self.eigen_tol,
+            random_state=self.random_state,
+        )
 
     def _embedding(self, points: Array) -> Array:
         epsilon = FINEST_TOL if self.eigen_tol == "auto" else max(self.eigen_tol, FINEST_TOL)

@@ -51,7 +51,8 @@ class KernelDensity(Estimator, Original):  # type: ignore[misc]
         if not self._is_served():
             return np.asarray(super().score_samples(X))
         queries = validate_data(self, X, dtype=DOUBLE, reset=False)
-        density, shift = self._on_demand((self.kernel, self.metric, self.rtol), self._density)
+        settings = self.kernel, self.bandwidth_, self.metric, self.rtol
+        density, shift = self._on_demand(settings, self._density)
         return np.asarray(density.log_at(self._placed(queries)).values + shift)
 
     @property

@@ -4,6 +4,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 from sklearn.decomposition import KernelPCA as Original
 from sklearn.exceptions import NotFittedError
@@ -115,7 +116,8 @@ class KernelPCA(Estimator, Original):  # type: ignore[misc]
             # k - 1 has the same centred matrix, and keeps the digits of a wide kernel.
             matrix = np.expm1(-self.gamma_ * cdist(points, points, "sqeuclidean"))
             means = matrix.mean(axis=0)
-            values, vectors = np.linalg.eigh(matrix - means - means[:, None] + means.mean())
+            matrix -= means + (means - means.mean())[:, None]
+            values, vectors = eigh(matrix, subset_by_index=(rows - count, rows - 1))
             values, vectors = values[::-1], vectors[:, ::-1]
         else:
             return self._solved(points, kernel, count)
