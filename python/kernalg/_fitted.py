@@ -24,7 +24,7 @@ class Fitted:
 
     def __init__(self, *arguments: object, **options: object) -> None:
         raise TypeError(
-            f"kernalg: a {type(self).__name__} comes from a call, such as make_kde or kernel_ridge. "
+            f"kernalg: a {type(self).__name__} comes from a call, such as make_kde. "
             "The estimators in the style of scikit-learn are in kernalg.sklearn."
         )
 
