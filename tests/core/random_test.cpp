@@ -73,4 +73,10 @@ TEST_CASE("Normal quantiles match the tables") {
   CHECK(normal_quantile(1e-9) == Approx(6.109410).epsilon(1e-5));
 }
 
+TEST_CASE("A subnormal delta, or a share of one that rounds to 0, asks for a finite mass") {
+  for (const double delta : {1e-310, 5e-324, 0.0})
+    CHECK(kernalg::detail::chernoff_mass(0.5, delta) <
+          1.1 * kernalg::detail::chernoff_mass(0.5, 1e-300));
+}
+
 }  // namespace random_test

@@ -100,7 +100,7 @@ LogDeterminant log_determinant(const RidgeSolver<T>& solver, Index probes, const
   // The second term is for the skew that a few large eigenvalues give, as in Bernstein's bound.
   const double noise =
       normal_quantile(request.delta) * std::sqrt(variance / count) +
-      moments.spectrum.magnitude() * (std::numbers::ln2 - std::log(request.delta)) / count;
+      moments.spectrum.magnitude() * (std::numbers::ln2 + log_inverse(request.delta)) / count;
   const double known = solver.preconditioner().log_determinant();
   return {known + n * mean,
           noise + n * moments.unconverged / count + plan.accuracy * sensitivity +

@@ -77,7 +77,7 @@ struct TermMoments {
 /// How far a statistic would move for the rows, and the clump, that all these blocks could miss.
 inline double missed_effect(const Linearised& statistic, double blocks, double delta) {
   using namespace block_tuning;
-  const double log_inverse_delta = std::log(1 / (missed_delta * delta));
+  const double log_inverse_delta = log_inverse(missed_delta * delta);
   const double clump_share = hidden_clump(log_inverse_delta, blocks) / block_size;
   return statistic.by_rows * (log_inverse_delta / blocks) / block_size +
          statistic.by_pairs * square(clump_share);

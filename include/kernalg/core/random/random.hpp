@@ -5,6 +5,7 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <limits>
 #include <numbers>
 #include <numeric>
 
@@ -122,10 +123,15 @@ KERNALG_OUT_OF_LINE inline double normal_quantile(double delta) {
   return high;
 }
 
+/// log(1 / delta). The quotient may overflow, and a share of a tiny delta may have rounded to 0.
+inline double log_inverse(double delta) {
+  return -std::log(std::max(delta, std::numeric_limits<double>::denorm_min()));
+}
+
 /// Independent terms in [0, 1] with at least this expected total are within a factor 1 +- epsilon
 /// of it, with probability 1 - delta (Chernoff).
 inline double chernoff_mass(double epsilon, double delta) {
-  return std::log(2 / delta) / ((1 + epsilon) * std::log1p(epsilon) - epsilon);
+  return (std::numbers::ln2 + log_inverse(delta)) / ((1 + epsilon) * std::log1p(epsilon) - epsilon);
 }
 
 }  // namespace kernalg::detail

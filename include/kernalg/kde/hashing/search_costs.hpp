@@ -49,8 +49,9 @@ class SearchCosts {
               double max_slowdown, const Request& request)
       : family_(std::move(family)),
         decay_(std::move(decay)),
-        log_miss_(std::log(request.epsilon * std::min(hashing_tuning::miss_share * request.delta,
-                                                      hashing_tuning::most_bias))),
+        log_miss_(
+            -log_inverse(request.epsilon * std::min(hashing_tuning::miss_share * request.delta,
+                                                    hashing_tuning::most_bias))),
         candidate_(costs.candidate()) {
     for (Index depth = 1; depth <= family_->rounds(); ++depth)
       keys_.push_back(family_->key_cost(depth));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "kernalg/core/request.hpp"
 #include "kernalg/kde/hashing/tuning.hpp"
@@ -17,7 +18,7 @@ class StoppingRule {
       : epsilon_(request.epsilon - request.epsilon * hashing_tuning::most_bias),
         min_density_(request.min_density),
         quantile_(normal_quantile(request.delta / 2)),  // The other half is for missed points.
-        hits_(std::log(2 / request.delta)) {}
+        hits_(std::numbers::ln2 + log_inverse(request.delta)) {}
 
   bool passes(double heavy_sum, double light_points, double threshold) const {
     return threshold * width(light_points) <=

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numbers>
 
 #include "kernalg/kde/near_field/frontier.hpp"
@@ -25,9 +24,7 @@ class PanelSolver {
         given_cap_(sampling ? request.grain * total_ : 0),
         // Half of delta is the margin for stopping on an estimate of the variance.
         quantile_(normal_quantile(request.delta / 2)),
-        // 2 / delta may overflow, and a share of a tiny delta may have rounded to 0.
-        hits_(std::numbers::ln2 -
-              std::log(std::max(request.delta, std::numeric_limits<double>::denorm_min()))) {}
+        hits_(std::numbers::ln2 + log_inverse(request.delta)) {}
 
   /// `known`, unless null, is a part of each sum that the caller will add, and so counts toward its
   /// tolerance.

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <limits>
 
 #include "kernalg/core/request.hpp"
 #include "kernalg/kde/cost_model.hpp"
@@ -28,8 +27,7 @@ struct CapRule {
       : epsilon(request.epsilon * (1 - screen_tuning::rounding_share)),
         min_density(request.min_density),
         quantile(normal_quantile(request.delta / 2)),
-        hits(std::log(2.0) -
-             std::log(std::max(request.delta, std::numeric_limits<double>::denorm_min()))) {}
+        hits(std::log(2.0) + log_inverse(request.delta)) {}
 
   double tolerance(double density) const { return epsilon * std::max(density, min_density); }
   /// The interval's half-width in caps, for a variance in squared caps.

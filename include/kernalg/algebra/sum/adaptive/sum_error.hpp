@@ -35,7 +35,7 @@ class SumError {
         off_diagonal_(totals.estimates / real(done.blocks)),
         heaviest_row_(heaviest_row(sum, sum.diagonal + off_diagonal_)),
         quantile_(normal_quantile(delta / sum_tuning::variance_margin)),
-        log_inverse_delta_(std::log(1 / (sum_tuning::missed_delta * delta))) {}
+        log_inverse_delta_(log_inverse(sum_tuning::missed_delta * delta)) {}
 
   double half_width(const SamplePlan& plan) const {
     // A sample with too little of some rare mass also shows too little variance. So the variance is

@@ -67,7 +67,7 @@ class EntrySampler {
   double lower_bound(double delta) const {
     if (count_ == 0) return n();
     constexpr double e = paper_sum_tuning::lower_bound_slack;
-    return std::max(n(), sum_for((mass() * std::log(1 + e) + std::log(delta)) / e));
+    return std::max(n(), sum_for((mass() * std::log(1 + e) - log_inverse(delta)) / e));
   }
 
  private:

@@ -5,6 +5,7 @@
 
 #include "kernalg/algebra/sum/paper/tuning.hpp"
 #include "kernalg/core/checks.hpp"
+#include "kernalg/core/random/random.hpp"
 
 // The median of means. By Chebyshev's inequality a mean of enough estimates is usually close, and
 // the median of several such means is far only if most of them are. So the sample grows with
@@ -50,7 +51,7 @@ inline MedianPlan plan_median(double variance, double epsilon, double delta) {
     return std::max(1.0, std::ceil(variance / (chance * square(epsilon))));
   };
   MedianPlan best{1, size_for(delta)};
-  const double most = -groups_per_log * std::log(delta);
+  const double most = groups_per_log * log_inverse(delta);
   for (Index groups = 3; groups <= max_groups && real(groups) < most; groups += 2) {
     const MedianPlan plan{groups, size_for(chance_allowed(groups, delta))};
     if (plan.samples() < best.samples()) best = plan;

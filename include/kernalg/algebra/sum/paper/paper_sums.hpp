@@ -58,7 +58,7 @@ bool sum_by_submatrices(const Problem<T>& problem, const Input<T>& points, bool 
   const double affordable_rows = std::min(worst.cost(costs), exact_cost) / costs.gather();
   const double most =
       std::floor(std::min(worst.rows_read(), affordable_rows) / rows_per_pilot_entry);
-  const double wanted = -pilot_mass * std::log(pilot_delta);
+  const double wanted = pilot_mass * log_inverse(pilot_delta);
   EntrySampler<T> pilot(problem.kernel, points, request.branch(1));
   while (pilot.mass() < wanted && real(pilot.count()) < most) {
     pilot.draw_towards(wanted, most);
