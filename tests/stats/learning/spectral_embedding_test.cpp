@@ -131,8 +131,9 @@ TEST_CASE("An embedding refuses bad arguments, and keeps its best when it is can
 }
 
 Embedding without_loops(const MatrixXd& points, double bandwidth, Index components,
-                        double alpha = 0) {
-  detail::Call<double> call(points, Gaussian{bandwidth}, Options{.epsilon = 1e-6}, Automatic{});
+                        double alpha = 0, Options options = {}) {
+  options.epsilon = 1e-6;
+  detail::Call<double> call(points, Gaussian{bandwidth}, options, Automatic{});
   return detail::spectral_embedding(call, components, alpha, detail::SelfLoops::Dropped);
 }
 
@@ -236,6 +237,26 @@ TEST_CASE("Without self loops, values may be negative, and pieces of any size") 
     CHECK(checked_without_loops(points, 0.2, components).piece_count == 3);
   for (const Index n : {2, 150})
     CHECK(checked_without_loops(data::lone(n, 4, 1), 0.01, 1).piece_count == n);
+}
+
+TEST_CASE("The inverse and the filter agree, and the memory limit chooses between them") {
+  const auto [d, bandwidth] = GENERATE(table<Index, double>({{2, 0.3}, {20, 1.2}}));
+  MatrixXd points = data::normal(250, d, 1);
+  points.row(0).setConstant(2.5);
+  const Embedding inverted = checked_without_loops(points, bandwidth, 2);
+  const Embedding filtered = without_loops(points, bandwidth, 2, 0, {.memory_limit = 1'000'000});
+  CHECK_THAT(inverted.method, Contains("shift-invert"));
+  CHECK_THAT(filtered.method, !Contains("shift-invert"));
+  CHECK(filtered.status == Status::Complete);
+  CHECK((inverted.values - filtered.values).norm() < 1e-7);
+  CHECK(inverted.residuals.maxCoeff() < 1e-7 * (1 - inverted.values(1)));
+  check_against_dense(points, Gaussian{bandwidth}, 2, 1,
+                      spectral_embedding(points, Gaussian{bandwidth}, 2, 1));
+}
+
+TEST_CASE("A shift that is below a value is raised") {
+  const detail::ShiftedInverse inverse(detail::filled(3, 3, -0.25), 0.5, 0.1, {});
+  CHECK(inverse.shift() > 0.75);
 }
 
 }  // namespace spectral_embedding_test

@@ -60,10 +60,18 @@ void fill_embedding(const NormalisedMatrix<T>& matrix, const RitzPairs& pairs, E
   result.pieces = matrix.pieces();
 }
 
+/// What Lanczos on the inverse costs, in exact products with a block; infinity if it has no room.
+inline double factor_cost(Index n, double width, double memory_limit) {
+  using namespace embedding_tuning;
+  const double columns = factor_wholes * real(n) + 2 * blocks_held * width;
+  if (n > most_held_rows || columns * real(n) * sizeof(double) > memory_limit) return infinity;
+  return real(n) / rows_per_factor_product / std::max(width, real(lane_step)) + lanczos_products;
+}
+
 /// With SelfLoops::Dropped all is of K - I, whose values may be as low as -1, and scikit-learn's
 /// embedding is the coordinates over the root of the sum of the degrees. As there, a point of
 /// degree 0 has the value 0 rather than 1, and its coordinates divide by 1 instead. So does a sum
-/// of 0.
+/// of 0. Such a point is a piece that takes no column, and the promise holds with |v| for v.
 template <Real T>
 Embedding spectral_embedding(Call<T>& call, Index components, double alpha, SelfLoops loops) {
   using namespace embedding_tuning;
@@ -79,7 +87,18 @@ Embedding spectral_embedding(Call<T>& call, Index components, double alpha, Self
   const double accuracy =
       std::max(min_epsilon<T>, product_share * finest_gap * call.request.epsilon);
   const PointsView<T> points = call.points.all(call.request.threads);
-  const Problem<T> problem = for_linear_products(call.problem, n, accuracy);
+  Problem<T> problem = for_linear_products(call.problem, n, accuracy);
+  const double width = real(SpectrumGoal{.count = components}.width());
+  double cost = factor_cost(n, width, call.request.memory_limit);
+  if (cost < infinity && problem.automatic && problem.fast_sums && !problem.exact) {
+    // Fast sums may win for one vector, yet lose for a block.
+    const double gain = block_passes * CostModel(problem.kernel).triangle(n) /
+                        (width * fast_sum_cost(problem.kernel, 0, n, accuracy).best);
+    problem.exact = gain <= 1;
+    cost *= std::max(1.0, gain);
+  }
+  const bool held = cost < infinity && (problem.exact || problem.automatic) &&
+                    problem.kernel.dimensions() >= held_dimensions;
   const Vector<double> unknown = filled(components, not_a_number);
   const Matrix<double> columns = filled(n, components, not_a_number);
   Embedding result{{}, unknown, columns, columns, unknown, filled(n, not_a_number)};
@@ -87,11 +106,12 @@ Embedding spectral_embedding(Call<T>& call, Index components, double alpha, Self
   RitzPairs pairs;
   call.monitor.run(result, [&](Provenance& provenance) {
     provenance.absorb("chebyshev", Guarantee::Empirical);
-    matrix.emplace(problem, points, alpha, loops,
+    matrix.emplace(problem, points, alpha, loops, held,
                    with_accuracy(call.request, accuracy, call.request.delta), provenance);
     const Index left = components - contrast_count(*matrix, components);
     if (left == 0) return;
-    const bool converged = FilteredIteration<T>(*matrix, left, call.request.branch(-1)).run(pairs);
+    const bool converged =
+        FilteredIteration<T>(*matrix, left, cost, call.request.branch(-1)).run(pairs);
     if (loops == SelfLoops::Dropped) mend_faint_rows(*matrix, left, pairs, call.request);
     if (!converged) call.monitor.give_up();
   });

@@ -100,12 +100,21 @@ void mend_faint_rows(const NormalisedMatrix<T>& matrix, Index count, RitzPairs& 
                      const Request& request) {
   using namespace embedding_tuning;
   const Vector<double>& degrees = matrix.degrees();
-  const double bar = faint_share * sum_of(degrees) / real(degrees.size());
+  const double volume = sum_of(degrees), bar = faint_share * volume / real(degrees.size());
   Indices faint = rows_where(degrees.size(), [&](Index i) { return degrees(i) < bar; });
   sort_by_falling(faint, degrees);
   for (Index first = 0, end = 0; end < faint.size(); first += faint_run / 2) {
     end = std::min(first + faint_run, faint.size());
     const Indices rows = listed_rows(0, end - first, &faint[first]);
+    // A small residual may leave nothing to mend.
+    const auto is_wrong = [&](Index row) {
+      const double allowed = request.epsilon * std::sqrt(degrees(row) / volume);
+      for (Index c = 0; c < count; ++c) {
+        if (!(std::abs(pairs.residuals(row, c)) < allowed * std::abs(pairs.values(c)))) return true;
+      }
+      return false;
+    };
+    if (std::none_of(rows.begin(), rows.end(), is_wrong)) continue;
     for (const double standing : standing_entries) {
       if (mend_rows(matrix, rows, count, standing, pairs, request)) break;
     }

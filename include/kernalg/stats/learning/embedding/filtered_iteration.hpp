@@ -7,17 +7,20 @@
 #include "kernalg/algebra/eigen/spectrum/block_krylov.hpp"
 #include "kernalg/core/random/weighted_draw.hpp"
 #include "kernalg/stats/learning/embedding/normalised_matrix.hpp"
+#include "kernalg/stats/learning/embedding/shifted_inverse.hpp"
 
 // The leading eigenpairs of a NormalisedMatrix, after its stationary ones.
 //
 // Idea. With a narrow kernel they crowd just below 1, and Lanczos would need a basis of hundreds of
 // blocks. But the whole spectrum is known to lie in [floor, 1]. So a Chebyshev polynomial can damp
-// all that is below the block's last value, at the same pace, in the memory of three blocks.
+// all that is below the block's last value, at the same pace, in the memory of three blocks. Where
+// the matrix fits in memory, and that would cost more than factoring it, its inverse takes over.
 //
 // Invariant. Each Ritz value is a lower bound on the true one.
 //
 // Cost. A few products with the block for a wide kernel, and about 10 / sqrt(1 - value) for a
-// narrow.
+// narrow. Without self loops, outliers that are each other's neighbours give values down to -1,
+// which take more.
 //
 // Source. Zhou, Saad, Tiago and Chelikowsky (2006), on Chebyshev-filtered subspace iteration.
 namespace kernalg::detail {
@@ -25,9 +28,15 @@ namespace kernalg::detail {
 template <Real T>
 class FilteredIteration {
  public:
-  /// It borrows the matrix.
-  FilteredIteration(NormalisedMatrix<T>& matrix, Index count, const Request& request)
-      : matrix_(&matrix), goal_{.count = count}, request_(request), floor_(matrix.floor()) {
+  /// It borrows the matrix. `factor_cost` is in products, and infinite if the matrix may not be
+  /// held.
+  FilteredIteration(NormalisedMatrix<T>& matrix, Index count, double factor_cost,
+                    const Request& request)
+      : matrix_(&matrix),
+        goal_{.count = count},
+        request_(request),
+        floor_(matrix.floor()),
+        factor_cost_(factor_cost) {
     const double vectors = embedding_tuning::blocks_held * real(goal_.width());
     request.require_memory(is_small() ? whole_bytes() : vectors * real(rows()) * sizeof(double),
                            "the vectors of an embedding");
@@ -35,6 +44,7 @@ class FilteredIteration {
 
   /// Returns whether it converged. `best` always holds the pairs so far.
   bool run(RitzPairs& best) {
+    using namespace embedding_tuning;
     if (is_small()) return solve_whole(best);
     Matrix<double> block = start();
     for (Index step = 0;; ++step) {
@@ -45,17 +55,25 @@ class FilteredIteration {
       // An outlier's own vector, of the value 0, is in no product, and so not in a sampled start.
       if (!random_start_ && !matrix_->has_self_loops() && best.values(goal_.count - 1) <= 0) {
         block = random_start();
+        shifts_ = 0;
         continue;
       }
-      const double excess = std::max(residual_excess(best), start_excess(best));
+      const double excess = std::max(residual_excess(best, wanted_share()), start_excess(best));
       if (excess <= 1) return true;
-      if (whole_is_due()) return solve_whole(best);
-      if (matrix_->products() >= embedding_tuning::max_products) return false;
-      block = filtered(best, excess);
+      if (matrix_->products() >= max_products || shifts_ >= goal_.count + spare_shifts)
+        return std::max(residual_excess(best, needed_share()), start_excess(best)) <= 1;
+      const Filter filter = filter_for(best, excess);
+      const double cost =
+          real(matrix_->products()) + (step < forecast_steps ? 0 : forecast_slack * filter.degree);
+      block = shifts_ > 0 || cost > factor_cost_ ? inverted(best) : filtered(best, filter);
     }
   }
 
  private:
+  struct Filter {
+    double degree, cut;
+  };
+
   Index rows() const { return matrix_->scales().size(); }
 
   /// The stationary vectors are put below the floor, to stay apart even from those that are on it.
@@ -69,12 +87,6 @@ class FilteredIteration {
   }
   double whole_bytes() const {
     return embedding_tuning::wholes_held * square(real(rows())) * sizeof(double);
-  }
-  /// Without self loops even a wide kernel's values may crowd, in the pile. The dense solver parts
-  /// them, and costs about as much as a product for each row.
-  bool whole_is_due() const {
-    return !matrix_->has_self_loops() && matrix_->products() >= rows() &&
-           rows() <= embedding_tuning::most_whole_rows && whole_bytes() <= request_.memory_limit;
   }
 
   bool solve_whole(RitzPairs& best) {
@@ -150,18 +162,29 @@ class FilteredIteration {
     return std::acosh(std::max(1.0, 2 * (value - floor_) / (cut - floor_) - 1));
   }
 
-  /// The largest residual, in units of what is allowed. A value next to 1 has no room to be wrong.
-  double residual_excess(const RitzPairs& pairs) const {
+  /// The residual, over that distance, that the promise needs.
+  double needed_share() const {
+    return embedding_tuning::residual_share * std::sqrt(request_.epsilon);
+  }
+  /// What is asked. No filters tell what the inverse may have missed, so start_excess must be met
+  /// by the residual alone.
+  double wanted_share() const {
+    if (factor_cost_ == infinity) return needed_share();
+    return std::min({needed_share(),
+                     embedding_tuning::tight_share * std::pow(request_.epsilon, 1.5),
+                     shifts_ > 0 ? request_.epsilon / std::sqrt(real(rows())) : 1});
+  }
+
+  /// A residual, in units of what is allowed. A value next to 1 has no room to be wrong.
+  double excess_of(const RitzPairs& pairs, Index c, double share) const {
     using namespace embedding_tuning;
-    double excess = 0;
-    for (Index c = 0; c < goal_.count; ++c) {
-      const double value = pairs.values(c);
-      if (1 - value <= request_.epsilon * finest_gap / 2) continue;
-      excess =
-          std::max(excess, length_of(column_of(pairs.residuals, c)) /
-                               (residual_share * std::sqrt(request_.epsilon) * distance_of(value)));
-    }
-    return excess;
+    if (1 - pairs.values(c) <= request_.epsilon * finest_gap / 2) return 0;
+    return length_of(column_of(pairs.residuals, c)) /
+           std::max(share * distance_of(pairs.values(c)), least_residual);
+  }
+  double residual_excess(const RitzPairs& pairs, double share) const {
+    return range_of(tabulate(goal_.count, [&](Index c) { return excess_of(pairs, c, share); }))
+        .high;
   }
 
   /// Where most values are close together, even a random vector has a small residual. A vector
@@ -171,7 +194,7 @@ class FilteredIteration {
     const Index last = goal_.count - 1;
     const double error = request_.epsilon * distance_of(pairs.values(last));
     const double missed = pairs.values(last) + error, rest = pairs.values(pairs.values.size() - 1);
-    if (!random_start_ || missed >= 1) return 0;
+    if (!random_start_ || shifts_ > 0 || missed >= 1) return 0;
     double lead = 0;
     for (const auto [degree, cut] : filters_)
       lead += degree * (log_growth(missed, cut) - log_growth(rest, cut));
@@ -179,19 +202,23 @@ class FilteredIteration {
            std::min(1.0, length_of(column_of(pairs.residuals, last)) / error);
   }
 
-  /// The Ritz vectors times the Chebyshev polynomial of the matrix that stays small on [floor,
-  /// cut].
-  Matrix<double> filtered(const RitzPairs& pairs, double excess) {
+  /// The filter that should remove all the excess.
+  Filter filter_for(const RitzPairs& pairs, double excess) const {
     using namespace embedding_tuning;
     const double last = std::max(pairs.values(goal_.count - 1), floor_ + finest_gap);
     const double cut = std::clamp(pairs.values(pairs.values.size() - 1),
                                   floor_ + least_cut * (last - floor_), 1.0);
-    const auto degree_for = [&](double growth, double value) {
-      return std::log(2 * growth) / log_growth(value, cut);
-    };
+    return {std::ceil(std::log(2 * overshoot * excess) / log_growth(last, cut)), cut};
+  }
+
+  /// The Ritz vectors times the Chebyshev polynomial of the matrix that stays small on [floor,
+  /// cut].
+  Matrix<double> filtered(const RitzPairs& pairs, Filter wanted) {
+    const double cut = wanted.cut;
     // An early cut is far too low, so no filter is longer than all the work before it.
-    const double length = std::min({std::ceil(degree_for(overshoot * excess, last)),
-                                    degree_for(most_growth, 1), real(matrix_->products())});
+    const double length =
+        std::min({wanted.degree, real(matrix_->products()),
+                  std::log(2 * embedding_tuning::most_growth) / log_growth(1, cut)});
     filters_.push_back({std::max(1.0, std::floor(length)), cut});
     // The line that takes that interval to [-1, 1].
     const double slope = 2 / (cut - floor_), offset = 1 + slope * floor_;
@@ -206,14 +233,41 @@ class FilteredIteration {
     return now;
   }
 
-  struct Filter {
-    double degree, cut;
-  };
+  /// Values may crowd below 1 or far from it, as in the pile. So each shift is just above the first
+  /// unfinished value, and the finished vectors are put under the floor.
+  Matrix<double> inverted(const RitzPairs& pairs) {
+    using namespace embedding_tuning;
+    matrix_->provenance().absorb("shift-invert", Guarantee::Empirical);
+    const bool from_one = shifts_++ == 0 && pairs.values(0) > narrow_value;
+    Index done = 0;
+    while (!from_one && done + 1 < goal_.count && excess_of(pairs, done, wanted_share()) <= 1)
+      ++done;
+    const auto columns = [&](Index from, Index to) {
+      return tabulate(rows(), to - from,
+                      [&](Index i, Index c) { return pairs.vectors(i, from + c); });
+    };
+    Matrix<double> block = columns(0, done), negated = matrix_->negated(floor_ - 1);
+    combine<double>(negated, true, 2 - floor_, block, transposed(block), request_.threads);
+    const double residual = length_of(column_of(pairs.residuals, done));
+    const double margin =
+        from_one ? safe_margin
+                 : std::max(margin_residuals * residual, request_.epsilon * finest_gap);
+    const ShiftedInverse inverse(std::move(negated), from_one ? 1 : pairs.values(done), margin,
+                                 request_.branch(-1 - shifts_));
+    const double last = pairs.values(goal_.count - 1);
+    const double share =
+        wanted_share() / overshoot * std::min(1.0, distance_of(last) / (inverse.shift() - last));
+    append_columns(
+        block, inverse.improved(columns(done, pairs.vectors.cols()), goal_.count - done, share));
+    matrix_->deflate(block, block);
+    return block;
+  }
 
   NormalisedMatrix<T>* matrix_;
   SpectrumGoal goal_;
   Request request_;
-  double floor_;
+  double floor_, factor_cost_;
+  Index shifts_ = 0;
   bool random_start_ = false;
   Array<Filter> filters_;
 };

@@ -11,8 +11,8 @@ namespace kernalg::detail {
 
 /// Products with K - I, from those with K. A row is thin if it holds little but its diagonal. K v -
 /// v would cancel there, and the large weight that normalising gives its column would swamp the
-/// other rows. So thin rows and columns are summed apart, and exactly. It borrows the kernel and
-/// the points.
+/// other rows. So thin rows and columns are summed apart, and exactly, at 2 n entries for each. It
+/// borrows the kernel and the points.
 template <Real T>
 class OffDiagonal {
  public:
@@ -31,8 +31,7 @@ class OffDiagonal {
         off_diagonal_sums(*kernel_, rows_of(thin), filled(thin.rows(), 1, 1), exactly(request));
     add_to(exact.data(), cross_sums(*kernel_, rows_of(thin), rows_of(points_, rest),
                                     filled(rest.size(), 1, 1), exactly(request)));
-    for (Index i = 0; i < thin_.size(); ++i)
-      sums(thin_[i]) = exact(i) < embedding_tuning::least_degree ? 0 : exact(i);
+    for (Index i = 0; i < thin_.size(); ++i) sums(thin_[i]) = exact(i);
     return sums;
   }
 

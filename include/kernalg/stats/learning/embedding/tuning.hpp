@@ -17,11 +17,44 @@ inline constexpr double residual_share = 0.5;
 
 /// A matrix of up to so many rows, or so many blocks' worth, is formed and solved whole.
 inline constexpr Index whole_rows = 128, whole_blocks = 4;
-/// So is one of up to so many where the iteration stalls. That takes seconds, and cannot be
-/// stopped.
-inline constexpr Index most_whole_rows = 2048;
 /// The most blocks that the iteration holds at once, and the most matrices that a whole solve does.
 inline constexpr double blocks_held = 14, wholes_held = 6;
+
+/// A matrix of up to so many rows may be held in memory, and factored in about two seconds.
+inline constexpr Index most_held_rows = 4096;
+/// That takes so many matrices: itself, a shifted copy, and a triangle.
+inline constexpr double factor_wholes = 2.5;
+/// From so many dimensions, reading an entry is quicker than computing it again.
+inline constexpr Index held_dimensions = 16;
+/// An exact product with a block costs about so many with one vector. Fast sums share nothing.
+inline constexpr double block_passes = 2;
+/// On so few rows, a residual is also held to this times the distance and epsilon^1.5.
+/// It changes nothing at the default epsilon, and gives a vector six digits at the least one.
+inline constexpr double tight_share = 100;
+/// No residual need be below this, which the products' error could prevent.
+inline constexpr double least_residual = 5 * product_share * finest_gap * least_epsilon;
+/// A factorisation costs a product with one vector for so many rows, and Lanczos so many products.
+inline constexpr double rows_per_factor_product = 3, lanczos_products = 16;
+/// The filter's forecast of its own cost is ignored for so many steps, and then low by about this.
+inline constexpr Index forecast_steps = 2;
+inline constexpr double forecast_slack = 1.5;
+/// A shift this far above 1 is above all values. A nearer one would drown the lower in rounding.
+inline constexpr double safe_margin = 1e-8;
+/// The first shift is that one if the filter's top value is above this, since it may be far too
+/// low.
+inline constexpr double narrow_value = 0.5;
+/// Any other is so many residuals above a Ritz value. One residual only reaches the nearest value.
+inline constexpr double margin_residuals = 2;
+/// A shift that proves too low moves this many times as far, since each try is a factorisation.
+inline constexpr double margin_growth = 16;
+/// Once the inverse's values gain under this share, a stall in Lanczos calls for a nearer shift.
+inline constexpr double settled_share = 1e-3;
+/// Products with the inverse round by about this share of its largest value.
+inline constexpr double inverse_precision = 1e-14;
+/// Smaller entries are factored as 0, since their products would be subnormal, and slow.
+inline constexpr double least_entry = 1e-40;
+/// The iteration gives up after a shift for each vector, and so many more. One in all is usual.
+inline constexpr Index spare_shifts = 8;
 
 /// The most rows in the sample that gives a start. Their dense solve takes a tenth of a second.
 inline constexpr double sample_rows = 400;
