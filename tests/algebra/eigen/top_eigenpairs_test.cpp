@@ -38,8 +38,11 @@ void check_seeds(const Eigen::MatrixXf& points, const Kernel& kernel, const std:
                  double passes, VectorXd truth = {}) {
   const MatrixXd k = reference::matrix(points, kernel);
   if (truth.size() == 0) truth = reference::top_eigenvalues(k, 4);
-  for (std::uint64_t seed = 0; seed < 4; ++seed) {
-    const auto found = top_eigenpairs(points, kernel, 4, {.seed = seed});
+  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+    // The last seeds have too little memory to leave the vectors unpacked.
+    const auto limit = static_cast<std::size_t>(seed < 4 ? 0 : 600 * points.rows());
+    CAPTURE(seed);
+    const auto found = top_eigenpairs(points, kernel, 4, {.seed = seed, .memory_limit = limit});
     check(found, k, truth, 0.01);
     CHECK_THAT(found.method, Contains(route));
     CHECK(static_cast<double>(found.evaluations) <= passes * static_cast<double>(k.size()) / 2);
@@ -204,8 +207,10 @@ TEST_CASE("Top eigenpairs run on a user's model, even a biased one") {
 
 TEST_CASE("Top eigenpairs do not depend on the thread count") {
   const Eigen::MatrixXf points = data::normal(6000, 3, 9).cast<float>();
-  const auto one = top_eigenpairs(points, Exponential{2}, 3, {.threads = 1});
-  const auto three = top_eigenpairs(points, Exponential{2}, 3, {.threads = 3});
+  const std::size_t limit = GENERATE(0U, 2'000'000U);
+  const auto one = top_eigenpairs(points, Exponential{2}, 3, {.threads = 1, .memory_limit = limit});
+  const auto three =
+      top_eigenpairs(points, Exponential{2}, 3, {.threads = 3, .memory_limit = limit});
   CHECK(one.values == three.values);
   CHECK(one.vectors == three.vectors);
   CHECK(one.evaluations == three.evaluations);

@@ -139,6 +139,16 @@ TEST_CASE("A named method and a wide kernel give the right components") {
             truth.centred_values(2), 0.01);
 }
 
+TEST_CASE("Packed vectors give the right components, and are orthonormal in double") {
+  const Truth truth(210, 6, 10, Exponential{GENERATE(3.0, 1e7, 1e28)});
+  const VectorXd values = truth.centred_values(2);
+  const Options little{.memory_limit = 2100 * 500};
+  check_pca(kernel_pca(truth.points, truth.kernel, 2, little), truth, values, 0.01);
+  // Exact products then go by bands of rows.
+  check_pca(kernel_pca(MatrixXf(truth.points.cast<float>()), truth.kernel, 2, little, Exact{}),
+            truth, values, 0.01);
+}
+
 TEST_CASE("A wide kernel's components cost evaluations in proportion to n") {
   const MatrixXf x = data::normal(20'000, 3, 1).cast<float>();
   const auto pca = kernel_pca(x, Gaussian{1e4}, 3);

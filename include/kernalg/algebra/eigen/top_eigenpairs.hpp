@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <optional>
 
+#include "kernalg/algebra/eigen/spectrum/final_vectors.hpp"
 #include "kernalg/algebra/eigen/spectrum/spectrum_solver.hpp"
 #include "kernalg/kde/call.hpp"
 
@@ -35,52 +37,56 @@ template <Real T>
 struct Spectrum {
   WorkingKernel<T> kernel;
   Eigenpairs<T> pairs = {};
-  Matrix<double> vectors = {};      ///< Before they were rounded to T.
+  /// For kernel PCA, what rounding to T took from vectors that needed more digits; or nothing.
+  Matrix<T> remainders = {};
   Vector<double> image_means = {};  ///< The mean entry of each one's product with `kernel`.
 };
 
-/// Turns the pairs of HKH, from place 1 on, into those of a K whose top vector is nearly flat. Its
-/// product with a centred vector has a small mean, which tilts that vector and the flat one.
+/// Copies all but the vectors of the solver's pairs to the places from `first` on.
 template <Real T>
-void add_flat_pair(Spectrum<T>& spectrum, Span diagonal) {
-  Matrix<double>& vectors = spectrum.vectors;
-  const double n = real(vectors.rows());
-  std::fill_n(vectors.data(), vectors.rows(), 1 / std::sqrt(n));
-  for (Index c = 1; c < vectors.cols() && !std::isnan(spectrum.image_means(c)); ++c) {
-    const double tilt = (spectrum.image_means(c) - dot(diagonal, column_of(vectors, c)) / 2) / n;
-    add_to(vectors.data(), column_of(vectors, c), tilt * std::sqrt(n));
-    for (Index i = 0; i < vectors.rows(); ++i) vectors(i, c) -= tilt;
-  }
-  spectrum.pairs.values(0) = n;
-  spectrum.pairs.residuals(0) = 2 * spectrum.kernel.norm(0);
-}
-
-/// Copies the solver's pairs to the places from `first` on.
-template <Real T>
-void copy_pairs(const SpectrumSolver<T>& solver, Index first, Spectrum<T>& spectrum) {
-  const RitzPairs& best = solver.best();
+void copy_values(const SpectrumSolver<T>& solver, Index first, Spectrum<T>& spectrum) {
+  const PackedPairs& best = solver.best();
   Eigenpairs<T>& pairs = spectrum.pairs;
-  const Index n = spectrum.vectors.rows();
+  const double n = real(solver.diagonal().size());
   for (Index c = 0; c < std::min(pairs.values.size() - first, best.values.size()); ++c) {
-    std::copy_n(&best.vectors(0, c), n, &spectrum.vectors(0, first + c));
     spectrum.image_means(first + c) = best.image_means(c);
-    pairs.values(first + c) = c < solver.rank() ? std::clamp(best.values(c), 0.0, real(n)) : 0;
-    pairs.residuals(first + c) = length_of(column_of(best.residuals, c)) + solver.hidden_residual();
+    pairs.values(first + c) = c < solver.rank() ? std::clamp(best.values(c), 0.0, n) : 0;
+    pairs.residuals(first + c) = best.residual_norms(c) + solver.hidden_residual();
   }
   pairs.rounding = solver.rounding();
+  if (first == 0) return;
+  pairs.values(0) = n;
+  pairs.residuals(0) = 2 * spectrum.kernel.norm(0);
 }
 
-/// Rounds the vectors to T, each with its peak positive.
+/// Rounds the solver's vectors to T, each with its peak positive. They follow `flat` others.
 template <Real T>
-void settle_signs(Spectrum<T>& spectrum) {
-  Matrix<double>& vectors = spectrum.vectors;
-  for (Index c = 0; c < vectors.cols(); ++c) {
-    const Range range = range_of(column_of(vectors, c));
-    if (range.high >= -range.low) continue;
-    for (Index i = 0; i < vectors.rows(); ++i) vectors(i, c) *= -1;
+void copy_vectors(const SpectrumSolver<T>& solver, Index flat, bool components, int threads,
+                  Spectrum<T>& spectrum) {
+  const PackedPairs& best = solver.best();
+  Matrix<T>&vectors = spectrum.pairs.vectors, &remainders = spectrum.remainders;
+  const Index n = vectors.rows();
+  FinalVectors<double> columns(best.vectors, n, vectors.cols() - flat, components || flat > 0,
+                               threads);
+  if (flat > 0) columns.add_flat_vector(best.image_means, solver.diagonal());
+  if (components && std::same_as<T, float> && best.vectors.storage() == Storage::Double)
+    remainders = uninitialised<Matrix<T>>(n, vectors.cols());
+  for_runs({0, n}, threads, [&](RowSet run) {
+    const Matrix<double> rows = columns.get(run);
+    for (Index c = 0; c < rows.cols(); ++c) {
+      for (Index i = 0; i < run.count; ++i) {
+        const T entry = vectors(run[i], c) = static_cast<T>(rows(i, c));
+        if (remainders.size() > 0) remainders(run[i], c) = static_cast<T>(rows(i, c) - entry);
+      }
+    }
+  });
+  for (Index c = 0; c < columns.cols(); ++c) {
+    const auto [low, high] = std::minmax_element(&vectors(0, c), &vectors(0, c) + n);
+    if (*high >= -*low) continue;
+    for (Index i = 0; i < n; ++i) vectors(i, c) *= -1;
+    for (Index i = 0; i < remainders.rows(); ++i) remainders(i, c) *= -1;
     spectrum.image_means(c) *= -1;
   }
-  spectrum.pairs.vectors = narrowed<Matrix<T>>(vectors, vectors.rows(), vectors.cols());
 }
 
 /// For so many eigenpairs of n points, or so many components, which leave one direction out.
@@ -98,10 +104,8 @@ Spectrum<T> leading_spectrum(Call<T>& call, Index count, bool centred) {
   check_count(count, n, centred);
   const PointsView<T> points = call.points.all(call.request.threads);
   const Vector<double> unknown = filled(count, not_a_number);
-  Spectrum<T> spectrum{WorkingKernel<T>(call.problem.kernel),
-                       {{}, unknown, {}, unknown},
-                       filled(n, count, not_a_number),
-                       unknown};
+  Spectrum<T> spectrum{
+      WorkingKernel<T>(call.problem.kernel), {{}, unknown, {}, unknown}, {}, unknown};
   WorkingKernel<T>& kernel = spectrum.kernel;
   std::optional<SpectrumSolver<T>> solver;
   Index flat = 0;  // 1 if the top vector is taken to be flat, and only the others are solved for.
@@ -120,9 +124,10 @@ Spectrum<T> leading_spectrum(Call<T>& call, Index count, bool centred) {
     call.monitor.limited_by_rounding();
   });
   spectrum.pairs.iterations = call.monitor.iterations();
-  if (solver) copy_pairs(*solver, flat, spectrum);
-  if (solver && flat > 0) add_flat_pair(spectrum, solver->diagonal());
-  settle_signs(spectrum);
+  spectrum.pairs.vectors.setConstant(n, count, std::numeric_limits<T>::quiet_NaN());
+  if (!solver) return spectrum;
+  copy_values(*solver, flat, spectrum);
+  copy_vectors(*solver, flat, centred, call.request.threads, spectrum);
   return spectrum;
 }
 

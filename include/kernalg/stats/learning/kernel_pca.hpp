@@ -21,7 +21,7 @@ double precision_needed(const Spectrum<T>& fit, Span roots, Rows<T> queries,
   double needed = infinity;
   if (!fit.kernel.anchored()) return needed;
   const double farthest = range_of(fit.kernel.diagonal(queries, request)).magnitude();
-  const double reach = std::sqrt(farthest * real(fit.vectors.rows()));
+  const double reach = std::sqrt(farthest * real(fit.pairs.vectors.rows()));
   for (const double root : roots) {
     if (root > 0) needed = std::min(needed, request.epsilon * root / reach);
   }
@@ -37,7 +37,18 @@ Matrix<double> pca_coordinates(const Spectrum<T>& fit, Span roots, Rows<T> point
   if (kernel.precision() > needed && kernel.can_widen()) kernel.widen();
   if (kernel.precision() > needed) request.monitor->limited_by_rounding();
   expect(request, real(queries.count) * real(points.count));
-  const Matrix<double> products = kernel.times(queries, points, fit.vectors, request);
+  const auto entry = [&](Index i, Index c) {
+    return double{fit.pairs.vectors(i, c)} + (fit.remainders.size() > 0 ? fit.remainders(i, c) : 0);
+  };
+  // Rounding to T left each vector a mean, which a far query would magnify.
+  const Vector<double> means = tabulate(roots.size, [&](Index c) {
+    return add_up(points.count, [&](Index i) { return entry(i, c); }) / real(points.count);
+  });
+  const auto vectors = [&](RowSet run) {
+    return tabulate(run.count, roots.size,
+                    [&](Index i, Index c) { return entry(run.first + i, c) - means(c); });
+  };
+  const Matrix<double> products = kernel.times_long(queries, points, vectors, request);
   return tabulate(products.rows(), products.cols(), [&](Index i, Index c) {
     return roots(c) > 0 ? (products(i, c) - fit.image_means(c)) / roots(c) : 0;
   });

@@ -5,7 +5,7 @@
 
 #include "kernalg/algebra/eigen/heavy_entries.hpp"
 #include "kernalg/algebra/eigen/spectrum/block_krylov.hpp"
-#include "kernalg/algebra/eigen/spectrum/working_kernel.hpp"
+#include "kernalg/algebra/eigen/spectrum/packed_product.hpp"
 #include "kernalg/algebra/product/multiplier.hpp"
 
 // For a narrow kernel, whose leading eigenvectors sit on a few of the points.
@@ -40,7 +40,7 @@ class HeavySupport {
   }
 
   /// Whether the goal was met on few enough rows. `best` may be written either way.
-  bool solve(RitzPairs& best) {
+  bool solve(PackedPairs& best) {
     using namespace spectrum_tuning;
     const Index limit = points_.rows() / support_parts;
     add_largest(row_sums_, std::min(limit, goal_.first_rows()));
@@ -52,9 +52,8 @@ class HeavySupport {
         add_largest(row_sums_, std::min({heavy, support_growth * size, limit - size}));
         continue;
       }
-      best = on_all_rows();
+      const Vector<double> shortfall = solve_on_all_rows(best);
       request_.monitor->iterated(best.values(0));
-      const Vector<double> shortfall = shortfalls(best);
       if (sum_of(shortfall) == 0) return true;
       const Index more = count_leaving(entries_of(shortfall, outside_), residual_left);
       if (more == 0 || size + more > limit) return false;
@@ -84,17 +83,24 @@ class HeavySupport {
         .epsilon = goal_.epsilon / spectrum_tuning::inner_value_parts,
         .residual_share = goal_.residual_share / spectrum_tuning::inner_residual_parts,
         .rounding = goal_.rounding,
-        .precision = goal_.precision};
+        .precision = goal_.precision,
+        .storage = floating(goal_.storage)};
     // New rows start at random, in case they hold a vector of their own.
-    Matrix<double> start = random_columns(rows.rows(), vectors_.cols(), request.seed);
-    put_rows(start, all_indices(vectors_.rows()), vectors_);
-    const auto product = [&](const Matrix<double>& block) {
-      return kernel_->times(rows_of(rows), block, request);
+    PackedRows start = packed(
+        rows.rows(), vectors_.cols(), goal.storage, request.threads,
+        [&](RowSet run) { return random_run(run, rows.rows(), vectors_.cols(), request.seed); });
+    start.put({0, vectors_.rows()}, vectors_);
+    vectors_ = Matrix<double>();
+    const auto product = [&](const PackedRows& block) {
+      const bool large = goal_.tight && rows.rows() > spectrum_tuning::stretch_rows;
+      return packed_product(*kernel_, rows_of(rows), block, large, request);
     };
     BlockKrylov<double> krylov(std::move(start), goal, product, request);
     if (!krylov.converge(false)) request.monitor->give_up();
-    vectors_ = krylov.pairs().vectors;
-    return krylov.pairs().values(goal.count - 1);
+    vectors_ = krylov.vectors();
+    const double last = krylov.values()(goal.count - 1);
+    goal_.storage = floating(goal_.vector_storage(kernel_->norm(krylov.values()(0)), last));
+    return last;
   }
 
   /// The positions in the support that some vector needs. Most heavy rows belong to none of them.
@@ -108,48 +114,70 @@ class HeavySupport {
     return nonzeros(carries);
   }
 
-  /// Rayleigh-Ritz on the whole matrix, from the support's vectors.
-  RitzPairs on_all_rows() const {
+  /// Rayleigh-Ritz on the whole matrix, from the support's vectors. Returns the shortfalls.
+  Vector<double> solve_on_all_rows(PackedPairs& best) const {
+    const Index n = points_.rows(), width = vectors_.cols();
+    // The basis, its products, and the pairs of the round before.
+    request_.require_memory(real(n) * row_bytes(2 * width + best.vectors.cols(), goal_.storage),
+                            "the eigenvectors");
     Indices rows = carrying_positions();
     const Matrix<double> entries = picked_rows(vectors_, rows);
     for (Index& i : rows) i = support_[i];
-    Matrix<double> start = filled(points_.rows(), vectors_.cols(), 0);
-    put_rows(start, rows, entries);
-    Matrix<double> totals = as_column(row_sums_);
-    if (goal_.centred) {  // These rows' sums weigh most, so they must be exact.
-      put_rows(totals, rows,
-               kernel_->times(rows_of(points_, rows), rows_of(points_),
-                              filled(points_.rows(), 1, 1), request_));
-    }
-    const auto product = [&](const Matrix<double>& block) { return times(block, rows, totals); };
-    return BlockKrylov<double>(std::move(start), goal_, product, request_).take_pairs();
+    PackedRows start(n, width, goal_.storage);
+    start.put(rows, entries);
+    const auto product = [&](const PackedRows& block) { return times(block, rows); };
+    BlockKrylov<double> krylov(std::move(start), goal_, product, request_);
+    best = {};
+    Vector<double> shortfall = shortfalls(krylov);
+    best = krylov.take_packed(goal_.count);
+    return shortfall;
   }
 
   /// Off `rows` each vector is zero or, once centred, a small constant; and the product with a
-  /// constant is a multiple of the row sums, `totals`.
-  Matrix<double> times(const Matrix<double>& vectors, const Indices& rows, Span totals) const {
-    const auto level = [&](Index c) { return vectors(outside_[0], c); };
-    const Matrix<double> raised = tabulate(rows.size(), vectors.cols(), [&](Index i, Index c) {
-      return vectors(rows[i], c) - level(c);
-    });
-    Matrix<double> sums =
-        kernel_->times(rows_of(points_), rows_of(points_, rows), raised, request_);
-    for (Index c = 0; c < sums.cols(); ++c) add_to(&sums(0, c), totals, level(c));
-    return sums;
+  /// constant is a multiple of the row sums.
+  PackedRows times(const PackedRows& vectors, const Indices& rows) const {
+    const Matrix<double> levels = vectors.get({outside_[0], 1});
+    const Matrix<double> own = vectors.get(rows);
+    const Matrix<double> raised =
+        tabulate(rows.size(), own.cols(), [&](Index i, Index c) { return own(i, c) - levels(c); });
+    PackedRows images =
+        packed(points_.rows(), own.cols(), vectors.storage(), request_.threads, [&](RowSet run) {
+          Matrix<double> sums =
+              kernel_->times(rows_of(points_).slice(run.first, run.count), rows_of(points_, rows),
+                             raised, on_one_thread(request_));
+          for (Index c = 0; c < sums.cols(); ++c)
+            add_to(&sums(0, c), Span(row_sums_).slice(run.first, run.count), levels(c));
+          return sums;
+        });
+    if (!goal_.centred) return images;
+    // These rows' sums weigh most, so they must be exact.
+    const Matrix<double> exact = kernel_->times_long(
+        rows_of(points_, rows), rows_of(points_),
+        [](RowSet run) { return filled(run.count, 1, 1); }, request_);
+    const auto error = [&](Index i, Index c) {
+      return (row_sums_(rows[i]) - exact(i)) * levels(c);
+    };
+    images.add(rows, tabulate(rows.size(), own.cols(), error), -1);
+    return images;
   }
 
   /// Each row's part of the residuals that are too large, in units of what is allowed.
-  Vector<double> shortfalls(const RitzPairs& pairs) const {
-    const double last = pairs.values(goal_.count - 1);
-    Vector<double> shortfall = filled(points_.rows(), 0);
-    for (Index c = 0; c < pairs.values.size(); ++c) {
+  Vector<double> shortfalls(const BlockKrylov<double>& pairs) const {
+    const double last = pairs.values()(goal_.count - 1);
+    const Vector<double> units = tabulate(pairs.values().size(), [&](Index c) {
       // A spare vector matters only if it could overtake the last one wanted.
-      const double value = std::max(pairs.values(c), last);
-      const double room = goal_.tolerance(value) / 2 + (value - pairs.values(c));
+      const double value = std::max(pairs.values()(c), last);
+      const double room = goal_.tolerance(value) / 2 + (value - pairs.values()(c));
       const double allowed = room * value / spectrum_tuning::residual_worth;
-      const Vector<double> masses = squares(column_of(pairs.residuals, c));
-      if (sum_of(masses) > allowed) add_to(shortfall.data(), masses, 1 / allowed);
-    }
+      return square(pairs.residual_norms()(c)) > allowed ? 1 / allowed : 0;
+    });
+    Vector<double> shortfall = filled(points_.rows(), 0);
+    if (sum_of(units) == 0) return shortfall;
+    for_runs({0, points_.rows()}, request_.threads, [&](RowSet run) {
+      const Matrix<double> residuals = pairs.residuals(run);
+      for (Index c = 0; c < units.size(); ++c)
+        add_to(&shortfall(run.first), squares(column_of(residuals, c)), units(c));
+    });
     return shortfall;
   }
 

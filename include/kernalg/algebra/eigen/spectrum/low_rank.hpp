@@ -2,69 +2,120 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
+#include <functional>
 #include <utility>
 
 #include "kernalg/algebra/eigen/heavy_entries.hpp"
-#include "kernalg/algebra/eigen/spectrum/block_krylov.hpp"
+#include "kernalg/algebra/eigen/spectrum/spectrum_goal.hpp"
 #include "kernalg/algebra/eigen/spectrum/working_kernel.hpp"
 #include "kernalg/core/random/weighted_draw.hpp"
 
-// Low-rank approximations F F' of the kernel matrix from some of its columns (Nystrom's method),
-// and two ways to choose those.
+// Low-rank approximations F F' of the kernel matrix from some of its columns (Nystrom's method):
+// what one pass over the rows of F tells, and the steps that choose the columns.
 //
 // Invariant. K - F F' is positive semidefinite, so each eigenvalue of K lies between that of F F'
 // and the same plus the trace of the difference. That also holds once both are centred.
 //
-// Cost. n evaluations for each column, and O(n rank^2) besides.
-//
-// Source. Randomly pivoted Cholesky is from Chen, Epperly, Tropp and Webber, and its blocks with
-// rejection from Epperly, Tropp and Webber.
+// Cost. O(n rank^2), and one number for each row.
 namespace kernalg::detail {
 
 template <Real T>
 class LowRank {
  public:
-  LowRank(Matrix<double> factor, Span diagonal, bool centred, int threads)
-      : factor_(std::move(factor)), unexplained_(as_vector(diagonal)), threads_(threads) {
-    add_to(unexplained_.data(), squared_row_norms(factor_), -1);
+  /// Gives a run of the rows of F times a matrix.
+  using Times = std::function<Matrix<double>(RowSet, const Matrix<double>&)>;
 
-    Matrix<double> gram = inner_products(factor_, factor_, threads);
-    const Vector<double> sums =
-        tabulate(gram.cols(), [&](Index c) { return sum_of(column_of(factor_, c)); });
-    for (Index c = 0; centred && c < gram.cols(); ++c) {
-      add_to(&gram(0, c), sums, -sums(c) / real(factor_.rows()));
-    }
-    spectrum_ = small_spectrum(gram);
+  /// It reads each row of the factor once.
+  LowRank(const RowSource& factor, Span diagonal, bool centred, int threads)
+      : rows_(diagonal.size), centred_(centred), unexplained_(as_vector(diagonal)) {
+    const Matrix<double> sums = sum_over_runs({0, rows_}, threads, [&](RowSet run) {
+      const Matrix<double> rows = factor(run);
+      add_to(&unexplained_(run.first), squared_row_norms(rows), -1);
+      Matrix<double> part = inner_products(rows, rows, 1);
+      append_columns(part, tabulate(rows.cols(), 1,
+                                    [&](Index c, Index) { return sum_of(column_of(rows, c)); }));
+      return part;
+    });
+    const Index rank = sums.rows();
+    means_ = divided(column_of(sums, rank), real(rows_));
+    spectrum_ = small_spectrum(tabulate(rank, rank, [&](Index i, Index j) {
+      return sums(i, j) - (centred ? sums(i, rank) * means_(j) : 0);
+    }));
+    trace_ = add_up(rows_, [&](Index i) { return std::abs(unexplained_(i)); });
   }
 
-  const Matrix<double>& factor() const { return factor_; }
   /// The diagonal of K - F F', and its sum. A negative entry shows that rounding has spoilt the
   /// factor, so it counts against it too.
   const Vector<double>& unexplained() const { return unexplained_; }
-  double unexplained_trace() const { return sum_of(magnitudes(unexplained_)); }
+  double unexplained_trace() const { return trace_; }
+  void forget_rows() { unexplained_ = Vector<double>(); }
 
   /// A lower bound on an eigenvalue. The largest has rank 0.
   double value(Index rank) const {
     return rank < spectrum_.values.size() ? std::max(0.0, spectrum_.values(rank)) : 0;
   }
+  Index count_above(double floor) const { return spectrum_.count_above(floor); }
 
-  /// Columns that span the leading eigenvectors, once they are centred if need be.
-  Matrix<double> leading(Index count) const {
-    return combinations(factor_, spectrum_.leading(std::min(count, factor_.cols())), threads_);
+  /// The mean entry of F F' times an eigenvector.
+  double image_mean(Index rank) const {
+    return dot(means_, column_of(spectrum_.vectors, rank)) * std::sqrt(value(rank));
   }
 
-  Matrix<double> times(const Matrix<double>& vectors) const {
-    return combinations(factor_, inner_products(factor_, vectors, threads_), threads_);
+  /// F times this is the leading eigenvectors, before any centring, but each of length 1. None has
+  /// the value 0.
+  Matrix<double> unit_mix(Index count) const {
+    return tabulate(means_.size(), std::min(count, count_above(0)), [&](Index i, Index c) {
+      const double level = centred_ ? real(rows_) * square(image_mean(c)) / value(c) : 0;
+      return spectrum_.vectors(i, c) / std::sqrt(value(c) + level);
+    });
+  }
+
+  /// The leading unit eigenvectors: `count` of them, or as many as have a positive value, and then
+  /// so many `random` columns.
+  PackedRows vectors(Index count, Storage storage, int threads, const Times& times,
+                     Index random = 0, std::uint64_t seed = 0) const {
+    const Matrix<double> mix = spectrum_.whitening(std::min(count, count_above(0)));
+    return packed(rows_, mix.cols() + random, floating(storage), threads, [&](RowSet run) {
+      Matrix<double> rows = times(run, mix);
+      for (Index c = 0; centred_ && c < rows.cols(); ++c) {
+        const double mean = dot(means_, column_of(mix, c));
+        for (Index i = 0; i < run.count; ++i) rows(i, c) -= mean;
+      }
+      append_columns(rows, random_run(run, rows_, random, seed));
+      return rows;
+    });
   }
 
  private:
-  Matrix<double> factor_;
+  Index rows_;
+  bool centred_;
   Vector<double> unexplained_;
-  int threads_;
-
+  double trace_ = 0;
+  Vector<double> means_;  // Of the columns of F.
   SmallSpectrum<double> spectrum_;
 };
+
+struct WeightedPicks {
+  Indices rows;
+  Vector<double> weights;  ///< How many rows each stands for.
+};
+
+/// Keeps row i with probability `chances(i)`, or 1 if that is less.
+inline WeightedPicks draw_rows(Span chances, const Request& request) {
+  using spectrum_tuning::stretch_rows;
+  // In a random order, since the rows' own may have a period.
+  const Permutation shuffled(chances.size, request.branch(0).seed);
+  Random random(request.seed);
+  Indices rows;
+  for (Index first = 0; first < chances.size; first += stretch_rows) {
+    const Indices order = shuffled.run(first, std::min(stretch_rows, chances.size - first));
+    for (const Index pick : spaced_picks(entries_of(chances, order), 1, random))
+      rows.push_back(order[pick]);
+  }
+  Vector<double> weights =
+      tabulate(rows.size(), [&](Index i) { return 1 / std::min(1.0, chances(rows[i])); });
+  return {std::move(rows), std::move(weights)};
+}
 
 /// Cholesky on a block of proposed pivots, which were drawn in proportion to `drawn_at`. Keeping
 /// each with the probability of its present diagonal over that is as if they were drawn in turn.
@@ -82,89 +133,6 @@ Matrix<S> accept_pivots(Matrix<S> block, Span drawn_at, double noise, Random& ra
     block -= column * column.transpose();
   }
   return accepted;
-}
-
-/// Randomly pivoted Cholesky, until the trace of K - F F' is at most `target`. It gives up as soon
-/// as the trace is falling too slowly to get there within `max_rank` columns.
-template <Real T>
-std::optional<Matrix<double>> pivoted_cholesky(const WorkingKernel<T>& kernel,
-                                               const PointsView<T>& points, Vector<double> diagonal,
-                                               double target, Index max_rank,
-                                               const Request& request) {
-  using namespace spectrum_tuning;
-  const double noise =
-      pivot_roundings * kernel.unit_roundoff() * sum_of(diagonal) / real(points.rows());
-  Matrix<double> factor = filled(points.rows(), 0, 0);
-
-  Random random(request.seed);
-  for (double trace = sum_of(diagonal); trace > target;) {
-    const WeightedDraw draw(at_least(0, diagonal));
-    Indices pivots(proposals);
-    for (Index& pivot : pivots) pivot = draw(random);
-    Matrix<double> columns = kernel.entries(rows_of(points), rows_of(points, pivots), request);
-    const auto pivot_rows = [&](Index c, Index p) { return factor(pivots[p], c); };
-    combine(columns, true, -1.0, factor, tabulate(factor.cols(), proposals, pivot_rows),
-            request.threads);
-    recombine(
-        columns,
-        accept_pivots(picked_rows(columns, pivots), entries_of(diagonal, pivots), noise, random),
-        request.threads);
-    append_columns(factor, columns);
-    add_to(diagonal.data(), squared_row_norms(columns), -1);
-
-    const double before = std::exchange(trace, sum_of(magnitudes(diagonal)));
-    const double blocks_left =
-        real(max_rank - factor.cols()) / real(std::max<Index>(1, columns.cols()));
-    const double forecast =
-        trace * std::pow(trace / before, std::max(0.0, forecast_slack * blocks_left));
-    if (forecast > target) return std::nullopt;
-  }
-  return factor;
-}
-
-struct ColumnSample {
-  Matrix<double> factor;
-  /// The sample's view of the eigenvalues, less what its diagonal adds. Unlike the factor's, they
-  /// tend to be high.
-  Vector<double> values;
-  Vector<double> row_sums;  ///< Its view of those of K.
-};
-
-/// The factor from a sample of columns, row i being kept with probability `chances(i)`: the
-/// sample's own leading eigenvectors, extended to all the points.
-template <Real T>
-ColumnSample sample_columns(const WorkingKernel<T>& kernel, const PointsView<T>& points,
-                            Span chances, Span diagonal, Index count, const Request& request) {
-  using namespace spectrum_tuning;
-  // In a random order, since the rows' own may have a period.
-  const Indices order = random_rows(points.rows(), points.rows(), request.branch(0).seed);
-  Random random(request.seed);
-  Indices picks = spaced_picks(entries_of(chances, order), 1, random);
-  for (Index& pick : picks) pick = order[pick];
-  const Points<T> sample = copy_of(rows_of(points, picks), request.threads);
-  const Vector<double> roots = tabulate(
-      picks.size(), [&](Index i) { return 1 / std::sqrt(std::min(1.0, chances(picks[i]))); });
-  const auto product = [&](const Matrix<double>& vectors) {
-    return scaled_rows(kernel.times(rows_of(sample), scaled_rows(vectors, roots), request), roots);
-  };
-  const SpectrumGoal rough{.count = count,
-                           .epsilon = sample_epsilon,
-                           .residual_share = sample_epsilon,
-                           .rounding = kernel.rounding(sum_of(diagonal)) / sample_rounding_parts};
-  BlockKrylov<double> krylov(filled(picks.size(), 0, 0), rough, product, request.branch(1));
-  krylov.converge(false);
-  const Vector<double> inflated =
-      tabulate(picks.size(), [&](Index i) { return diagonal(picks[i]) * square(roots(i)); });
-  Vector<double> values = tabulate(count, [&](Index c) {
-    return krylov.pairs().values(c) - dot(inflated, squares(column_of(krylov.pairs().vectors, c)));
-  });
-  Matrix<double> weights = scaled_rows(krylov.whitened_vectors(2 * rough.width()), roots);
-  const Index rank = weights.cols();
-  append_columns(weights, as_column(squares(roots)));
-  Matrix<double> factor = kernel.times(rows_of(points), rows_of(sample), weights, request);
-  Vector<double> row_sums = as_vector(column_of(factor, rank));
-  factor.conservativeResize(factor.rows(), rank);
-  return {std::move(factor), std::move(values), std::move(row_sums)};
 }
 
 }  // namespace kernalg::detail

@@ -5,7 +5,9 @@
 #include <optional>
 #include <utility>
 
+#include "kernalg/algebra/eigen/spectrum/column_sample.hpp"
 #include "kernalg/algebra/eigen/spectrum/heavy_support.hpp"
+#include "kernalg/algebra/eigen/spectrum/pivoted_cholesky.hpp"
 #include "kernalg/algebra/eigen/spectrum/thinned_product.hpp"
 #include "kernalg/kde/fast_sums/engines.hpp"
 
@@ -26,7 +28,10 @@
 // Cost. The first two routes are linear in n for a given rank or support. The third takes from a
 // small share of one exact product, for a wide kernel, to tens of them for a flat spectrum.
 //
-// Source. Pivoted Cholesky (low_rank.hpp) and block Lanczos are standard. The choice among the
+// Memory. With many rows, vectors are packed in as few digits as the goal allows, and each route
+// asks for its room once it knows how few that is.
+//
+// Source. Pivoted Cholesky and block Lanczos are standard. The choice among the
 // routes, the heavy support and the thinned products carry no proof, and none of this is in the
 // paper.
 namespace kernalg::detail {
@@ -63,13 +68,18 @@ class SpectrumSolver {
               kernel.precision()},
         rank_(count_distinct(rows_of(points), goal_.uncentred_count()) - (centred ? 1 : 0)),
         diagonal_(kernel.diagonal(rows_of(points), request)) {
-    request.require_memory(n() * goal_.bytes_per_row(), "the vectors of a block Krylov method");
+    goal_.tight = n() * goal_.bytes_per_row() >
+                  std::min(spectrum_tuning::unpacked_bytes, request.memory_limit);
+    require_memory(real(count) * 2 * sizeof(T));  // The vectors, packed and as returned.
   }
 
   /// The best pairs so far, if any, even after a run that stopped short.
-  const RitzPairs& best() const { return best_; }
-  /// What the products behind the residuals left out, at most.
-  double hidden_residual() const { return hidden_residual_; }
+  const PackedPairs& best() const { return best_; }
+  /// What the products and the storage behind the residuals left out, at most.
+  double hidden_residual() const {
+    const double error = storage_error(goal_.storage);
+    return hidden_residual_ + (error > goal_.precision ? error * norm() : 0);
+  }
   double rounding() const { return kernel_->rounding(top_value()); }
   /// Duplicates make the values from this place on exactly zero.
   Index rank() const { return rank_; }
@@ -78,11 +88,11 @@ class SpectrumSolver {
   /// Returns whether rounding leaves all the values within epsilon. If the first sample shows that
   /// it will not, and the kernel can be widened, it solves nothing.
   bool run(Provenance& provenance) {
-    const double size = real(goal_.first_rows());
-    if (problem_->exact || size > spectrum_tuning::max_sample_share * n()) {
+    if (problem_->exact || real(goal_.first_rows()) > spectrum_tuning::max_sample_share * n()) {
       solve_exactly(provenance);
     } else {
-      sample(at_least(size / n(), diagonal_, size / std::max(sum_of(diagonal_), goal_.rounding)));
+      // Most routes need only this factor's values, which its storage does not touch.
+      sample(first_picks(), goal_.tight ? Storage::Short : Storage::Double);
       if (rank_ > 0 && !resolves(hoped_value(rank_ - 1)) && kernel_->can_widen()) return false;
       if (!solve_low_rank(provenance) && !solve_heavy_support(provenance))
         solve_from_sample(provenance);
@@ -93,38 +103,47 @@ class SpectrumSolver {
  private:
   double n() const { return real(points_.rows()); }
   Request fresh() { return request_.branch(draws_++); }
+  void require_memory(double bytes_per_row) const {
+    request_.require_memory(
+        n() * (bytes_per_row + row_bytes(spectrum_tuning::row_numbers, Storage::Double)),
+        "the eigenvectors");
+  }
+
+  const LowRank<T>& known() const { return sample_->known; }
   /// Lower bounds on the first value, and on the last one wanted.
   double top_value() const {
-    return std::max(known_ ? known_->value(0) : 0, best_.values.size() > 0 ? best_.values(0) : 0);
+    return std::max(sample_ ? known().value(0) : 0, best_.values.size() > 0 ? best_.values(0) : 0);
   }
-  double last_value() const { return known_->value(goal_.count - 1); }
+  double last_value() const { return sample_ ? known().value(goal_.count - 1) : 0; }
+  double norm() const { return kernel_->norm(top_value()); }
   /// The sample's own view of a value, which tends to be high.
   double hoped_value(Index place) const {
-    return std::max(known_->value(place), sample_.values(place));
+    return std::max(known().value(place), sample_->values(place));
   }
   /// Rounding may take half of the error allowed.
   bool resolves(double value) const { return 2 * rounding() <= goal_.epsilon * value; }
 
-  BlockProduct exact_products() const {
-    return [this](const Matrix<double>& block) {
+  PackedProduct exact_products() const {
+    return [this](const PackedRows& block) {
       expect(request_, n() * (n() + 2 * panel_width) / 2);
-      return kernel_->times(rows_of(points_), block, request_);
+      return packed_product(*kernel_, rows_of(points_), block, goal_.tight, request_);
     };
   }
 
-  /// Block Lanczos. It returns false if the products are `noisy`, and too much so.
-  bool iterate(Matrix<double> start, const BlockProduct& product, bool noisy) {
+  /// Block Lanczos, on products that hold `extra` bytes a row. It returns false if they are
+  /// `noisy`, and too much so.
+  bool iterate(PackedRows start, const PackedProduct& product, bool noisy, double extra = 0) {
+    require_memory(goal_.lanczos_bytes_per_row() + extra);
     BlockKrylov<double> krylov(std::move(start), goal_, product, fresh());
     bool converged = false;
     best_ = {};  // They are as large as the new ones, which take their place however this ends.
     try {
-      converged = krylov.converge(
-          noisy, [&](const RitzPairs& pairs) { request_.monitor->iterated(pairs.values(0)); });
+      converged = krylov.converge(noisy, [&](double top) { request_.monitor->iterated(top); });
     } catch (const Stopped&) {
-      best_ = krylov.take_pairs();
+      best_ = krylov.take_packed(goal_.count);
       throw;
     }
-    best_ = krylov.take_pairs();
+    best_ = krylov.take_packed(converged ? goal_.count : goal_.width());
     if (!converged && !noisy) request_.monitor->give_up();
     return converged;
   }
@@ -132,9 +151,17 @@ class SpectrumSolver {
   /// No columns, for Lanczos to fill at random. A start that favours some vectors would settle on
   /// them, and one that is only faintly there must have time to grow: it shows in the residuals
   /// long before it shows in the values.
-  Matrix<double> random_start() {
+  PackedRows random_start() {
     goal_.residual_share = std::min(goal_.epsilon, spectrum_tuning::wary_residual);
-    return filled(points_.rows(), 0, 0);
+    goal_.storage = goal_.vector_storage(norm(), last_value());
+    return {points_.rows(), 0, Storage::Double};
+  }
+
+  PackedRows sampled_start() {
+    goal_.storage = goal_.vector_storage(norm(), last_value());
+    return known().vectors(
+        goal_.width(), goal_.storage, request_.threads,
+        [&](RowSet run, const Matrix<double>& mix) { return sample_->times(run, mix); });
   }
 
   void solve_exactly(Provenance& provenance) {
@@ -145,17 +172,24 @@ class SpectrumSolver {
       iterate(random_start(), exact_products(), false);
       return;
     }
-    Matrix<double> identity = filled(size, size, 0);
-    for (Index i = 0; i < size; ++i) identity(i, i) = 1;
-    best_ =
-        BlockKrylov<double>(std::move(identity), goal_, exact_products(), request_).take_pairs();
+    require_memory(row_bytes(whole_matrix_copies * size, Storage::Double));
+    BlockKrylov<double> whole(PackedRows(identity_matrix(size)), goal_, exact_products(), request_);
+    best_ = whole.take_packed(goal_.count);
     provenance.absorb("exact", Guarantee::Exact);
   }
 
-  void sample(Span chances) {
-    sample_ =
-        sample_columns(*kernel_, points_, chances, diagonal_, goal_.uncentred_count(), fresh());
-    known_.emplace(std::move(sample_.factor), diagonal_, goal_.centred, request_.threads);
+  WeightedPicks first_picks() {
+    const double size = real(goal_.first_rows());
+    return draw_rows(
+        at_least(size / n(), diagonal_, size / std::max(sum_of(diagonal_), goal_.rounding)),
+        fresh());
+  }
+
+  void sample(const WeightedPicks& picks, Storage storage) {
+    require_memory(std::max(row_bytes(sample_rank(goal_), storage),
+                            real(picks.rows.size()) / n() * goal_.bytes_per_row()));
+    if (sample_) sample_->forget_rows();
+    sample_ = sample_columns(*kernel_, points_, picks, diagonal_, goal_, storage, fresh());
     goal_.rounding = rounding();
   }
 
@@ -169,7 +203,16 @@ class SpectrumSolver {
 
   /// The same if the last value is as high as the sample's own view of it.
   double sample_hoped() const {
-    return sample_needed(known_->unexplained_trace(), hoped_value(goal_.count - 1));
+    return sample_needed(known().unexplained_trace(), hoped_value(goal_.count - 1));
+  }
+
+  /// The other half goes where the present vectors are, since the factor is built anew.
+  WeightedPicks next_picks(double size) {
+    Vector<double> shares = sample_->leverages(sample_rank(goal_), request_.threads);
+    add_to(shares.data(), known().unexplained(),
+           1 / std::max(known().unexplained_trace(), goal_.rounding));
+    return draw_rows(at_least(spectrum_tuning::min_chance_share * size / n(), shares, size / 2),
+                     fresh());
   }
 
   /// Whether an affordable sample is enough to meet every vector wanted.
@@ -181,14 +224,11 @@ class SpectrumSolver {
         sum_of(diagonal_) / 2;  // The first sample was all drawn in proportion to the diagonal.
     while (size < sample_needed(trace, last_value())) {
       if (sample_hoped() > most || size >= most) return false;
-      trace = known_->unexplained_trace();
+      trace = known().unexplained_trace();
       const double limit = std::max(max_growth * size, min_growth * sample_hoped());
       const double wanted = sample_overshoot * sample_needed(trace, last_value());
       size = std::min(most, std::clamp(wanted, min_growth * size, limit));
-      // The other half goes where the present vectors are, since the factor is built anew.
-      Vector<double> shares = leverages(known_->factor());
-      add_to(shares.data(), known_->unexplained(), 1 / std::max(trace, goal_.rounding));
-      sample(at_least(min_chance_share * size / n(), shares, size / 2));
+      sample(next_picks(size), sample_->factor.storage());
     }
     return true;
   }
@@ -200,34 +240,47 @@ class SpectrumSolver {
   bool start_may_lack_a_vector() const {
     using namespace spectrum_tuning;
     const double rival = unlucky_share * last_value();
-    if (known_->value(goal_.width()) < unranked_share * last_value() &&
-        known_->value(2 * (goal_.width() - 1)) < rival) {
+    if (known().value(goal_.width()) < unranked_share * last_value() &&
+        known().value(2 * (goal_.width() - 1)) < rival) {
       return false;
     }
-    const Vector<double> leverage = leverages(known_->leading(goal_.width()));
+    const Vector<double> leverage = sample_->leverages(goal_.width(), request_.threads);
     return rival <= add_up(points_.rows(), [&](Index i) {
              const bool bare = leverage(i) * n() < bare_leverage;
-             return bare && sample_.row_sums(i) >= rival ? diagonal_(i) : 0;
+             return bare && sample_->row_sums(i) >= rival ? diagonal_(i) : 0;
            });
   }
 
   bool solve_low_rank(Provenance& provenance) {
     using namespace spectrum_tuning;
     const double target = std::max(goal_.epsilon * last_value() - goal_.rounding, goal_.rounding);
-    if (known_->unexplained_trace() > low_rank_reach * target) return false;
-    std::optional<Matrix<double>> factor = pivoted_cholesky(
-        *kernel_, points_, diagonal_, target, rank_per_vector * goal_.width(), fresh());
-    if (!factor) return false;
-    const LowRank<T> whole(std::move(*factor), diagonal_, goal_.centred, request_.threads);
-    const auto product = [&](const Matrix<double>& block) { return whole.times(block); };
-    best_ = BlockKrylov<double>(whole.leading(goal_.width()), goal_, product, fresh()).take_pairs();
-    hidden_residual_ = whole.unexplained_trace();
+    if (known().unexplained_trace() > low_rank_reach * target) return false;
+    PivotedCholesky<T> factor(*kernel_, points_, diagonal_, target, rank_per_vector * goal_.width(),
+                              fresh());
+    const std::optional<LowRank<T>> whole = factor.factorise(known(), goal_.centred);
+    if (!whole) return false;
+    sample_->forget_rows();
+    if (std::same_as<T, float>)
+      goal_.storage = floating(goal_.vector_storage(norm(), last_value()));
+    // Any vectors orthogonal to the others will do for values that are only rounding.
+    const Index count = goal_.count;
+    const Index sound = std::min(count, whole->count_above(goal_.rounding / sample_rounding_parts));
+    best_ = {tabulate(count, [&](Index c) { return whole->value(c); }),
+             whole->vectors(
+                 sound, goal_.storage, request_.threads,
+                 [&](RowSet run, const Matrix<double>& mix) { return factor.times(run, mix); },
+                 count - sound, fresh().seed),
+             tabulate(count, [&](Index c) { return c < sound ? 0 : whole->value(sound); }),
+             tabulate(count, [&](Index c) { return c < sound ? whole->image_mean(c) : 0; })};
+    hidden_residual_ = whole->unexplained_trace();
     provenance.absorb("pivoted-cholesky", Guarantee::Deterministic);
     return true;
   }
 
   bool solve_heavy_support(Provenance& provenance) {
     if (kernel_->anchored() || sample_hoped() <= spectrum_tuning::narrow_share * n()) return false;
+    if (goal_.tight) sample_->forget_rows();  // Another costs little beside what would follow it.
+    goal_.storage = floating(goal_.vector_storage(norm(), last_value()));
     if (!HeavySupport<T>(*problem_, *kernel_, points_, goal_, fresh(), provenance).solve(best_))
       return false;
     provenance.absorb("heavy-support", Guarantee::Empirical);
@@ -235,44 +288,68 @@ class SpectrumSolver {
   }
 
   void solve_from_sample(Provenance& provenance) {
+    // The factor's rounding must stay well below the last value, or it would add to the noise.
+    const Storage storage = goal_.storage_within(
+        hoped_value(goal_.count - 1) / norm() / spectrum_tuning::storage_parts, norm());
+    if (sample_->factor.rows() == 0 || sample_->factor.storage() < storage)
+      sample(first_picks(), storage);
     const bool covered = sample_until_covered() && !start_may_lack_a_vector();
-    Matrix<double> start = covered ? known_->leading(goal_.width()) : random_start();
+    sample_->keep_only_factor();
     provenance.absorb("block-krylov", Guarantee::Empirical);
     const Index count = points_.rows();
     const bool fast = whole_matrix_cost(*problem_, 0, count, goal_.epsilon) <
                       CostModel(problem_->kernel).triangle(count) / real(goal_.width());
     if (covered && ((problem_->automatic && !fast) || kernel_->anchored()))
-      return refine_by_thinning(std::move(start));
-    refine_by_method(std::move(start), provenance);
+      return refine_by_thinning();
+    PackedRows start = covered ? sampled_start() : random_start();
+    sample_->forget_rows();
+    refine_by_method(std::move(start), fast, provenance);
   }
 
-  void refine_by_thinning(Matrix<double> start) {
-    const ThinnedProduct<T> thinned(*kernel_, points_, *known_, request_.threads);
-    for (Index groups = thinned.affordable_groups(goal_, fresh()); groups > 1;
-         groups /= spectrum_tuning::group_refinement) {
-      const auto product = [&](const Matrix<double>& block) {
-        return thinned(block, groups, fresh());
-      };
-      if (iterate(std::move(start), product, true)) return;
+  void refine_by_thinning() {
+    using namespace spectrum_tuning;
+    const PackedRows& factor = sample_->factor;
+    const ThinnedProduct<T> thinned(*kernel_, rows_of(points_), factor, diagonal_, goal_.tight);
+    goal_.storage = goal_.vector_storage(norm(), last_value());
+    Index groups = thinned.affordable_groups(known(), goal_, fresh());
+    PackedRows start = sampled_start();
+    if (goal_.tight) goal_.blocks = tight_blocks;
+    for (; groups > 1; groups /= group_refinement) {
+      const auto product = [&](const PackedRows& block) { return thinned(block, groups, fresh()); };
+      if (iterate(std::move(start), product, true, row_bytes(factor.cols(), factor.storage())))
+        return sample_->forget_rows();
       start = best_.vectors;
     }
+    sample_->forget_rows();
+    goal_.blocks = max_blocks;
     iterate(std::move(start), exact_products(), false);
   }
 
   /// A method's error is relative to the largest eigenvalue, and may be a bias. It knows only the
-  /// kernel itself, and the points' own precision.
-  void refine_by_method(Matrix<double> start, Provenance& provenance) {
+  /// kernel itself, and the points' own precision. `fast` sums take one vector at a time, whereas
+  /// other methods may share each entry among a whole block.
+  void refine_by_method(PackedRows start, bool fast, Provenance& provenance) {
     using namespace spectrum_tuning;
-    const double spread = kernel_->anchored() ? 0 : last_value() / kernel_->norm(top_value());
+    const Index batch = goal_.tight && fast ? 1 : goal_.width();
+    const double spread = kernel_->anchored() ? 0 : last_value() / norm();
     for (double e = goal_.epsilon * spread / 2; e > min_method_epsilons * min_epsilon<T>;
          e /= method_refinement) {
       const auto accuracy = [&] { return with_accuracy(fresh(), e, request_.delta); };
       const Multiplier<T> multiplier(*problem_, points_, accuracy());
-      const auto product = [&](const Matrix<double>& block) {
-        return multiplier.apply(nullptr, block, false, accuracy(), provenance);
+      const auto product = [&](const PackedRows& block) {
+        PackedRows images(block.rows(), block.cols(), floating(block.storage()));
+        for (Index c = 0; c < block.cols(); c += batch) {
+          auto some =
+              uninitialised<Matrix<double>>(block.rows(), std::min(batch, block.cols() - c));
+          block.read(block.all(), c, some.cols(), some.data());
+          some = multiplier.apply(nullptr, some, false, accuracy(), provenance);
+          images.write(block.all(), c, some.cols(), some.data());
+        }
+        return images;
       };
-      if (iterate(std::move(start), product, true)) {
-        hidden_residual_ = e * kernel_->norm(top_value());
+      if (iterate(std::move(start), product, true,
+                  row_bytes(method_copies * batch, Storage::Double))) {
+        hidden_residual_ = e * norm();
         return;
       }
       start = best_.vectors;
@@ -289,9 +366,8 @@ class SpectrumSolver {
   Index rank_;
   Vector<double> diagonal_;
   Index draws_ = 0;
-  ColumnSample sample_;              // The last one.
-  std::optional<LowRank<T>> known_;  // Its factor.
-  RitzPairs best_;
+  std::optional<ColumnSample<T>> sample_;  // The last one.
+  PackedPairs best_;
   double hidden_residual_ = 0;
 };
 

@@ -90,6 +90,31 @@ inline void put_rows(Matrix<double>& a, const Indices& picks, const Matrix<doubl
   }
 }
 
+/// The same for the rows from `first` on.
+inline void put_rows(Matrix<double>& a, Index first, const Matrix<double>& rows) {
+  for (Index c = 0; c < rows.cols(); ++c) std::copy_n(&rows(0, c), rows.rows(), &a(first, c));
+}
+
+inline Matrix<double> rows_from(const Matrix<double>& a, Index first, Index count) {
+  return tabulate(count, a.cols(), [&](Index i, Index c) { return a(first + i, c); });
+}
+
+inline Matrix<double> stacked(const Matrix<double>& top, const Matrix<double>& bottom) {
+  return tabulate(top.rows() + bottom.rows(), top.cols(), [&](Index i, Index c) {
+    return i < top.rows() ? top(i, c) : bottom(i - top.rows(), c);
+  });
+}
+
+/// With zeros below and to the right.
+inline Matrix<double> padded(const Matrix<double>& a, Index rows, Index columns) {
+  return tabulate(rows, columns,
+                  [&](Index i, Index c) { return i < a.rows() && c < a.cols() ? a(i, c) : 0; });
+}
+
+inline Matrix<double> identity_matrix(Index size) {
+  return tabulate(size, size, [](Index i, Index c) { return i == c ? 1.0 : 0.0; });
+}
+
 inline double length_of(Span vector) {
   return std::sqrt(dot(vector, vector));
 }
@@ -108,32 +133,8 @@ Vector<S> squared_row_norms(const Matrix<S>& a) {
 }
 
 template <Real S>
-Matrix<S> unit_columns(Matrix<S> a) {
-  for (Index c = 0; c < a.cols(); ++c) a.col(c).normalize();
-  return a;
-}
-
-/// Each row's share of some columns that are about orthogonal, if all count alike.
-template <Real S>
-Vector<S> leverages(const Matrix<S>& a) {
-  Vector<S> sums = Vector<S>::Zero(a.rows());
-  for (Index c = 0; c < a.cols(); ++c) sums += a.col(c).normalized().cwiseAbs2() / real(a.cols());
-  return sums;
-}
-
-template <Real S>
 void centre_columns(Matrix<S>& a) {
   for (Index c = 0; c < a.cols(); ++c) a.col(c).array() -= a.col(c).mean();
-}
-
-/// A copy in the other storage order, a cached run of rows at a time.
-template <class To, class From>
-To reordered(const From& a, int threads) {
-  To copy(a.rows(), a.cols());
-  parallel_ranges(a.rows(), spectrum_tuning::cached_rows, threads, [&](Index first, Index count) {
-    copy.middleRows(first, count) = a.middleRows(first, count);
-  });
-  return copy;
 }
 
 template <Real S>

@@ -66,22 +66,36 @@ inline constexpr double pivot_roundings = 8;
 /// The trace falls unevenly, so the forecast on which it gives up counts this many times the
 /// blocks.
 inline constexpr double forecast_slack = 1.5;
+/// Rows in a pool for each pivot allowed. Pivots fit a smaller pool better than the other rows.
+inline constexpr Index pool_rows_per_pivot = 12;
+/// So a pool's own trace is brought further down, which mostly spares a second pass.
+inline constexpr double pool_trace_parts = 3;
+/// Pools tried, each with a pass over all the rows.
+inline constexpr Index max_pools = 4;
 
 // ---- Block Lanczos
 
 /// The least number of spare vectors, which keep a cluster of values from being cut in two.
 inline constexpr Index min_spare_vectors = 6;
-/// Blocks held before a restart, and kept by it: more converge sooner, and take memory.
-inline constexpr Index max_blocks = 4, kept_blocks = 2;
+/// Blocks held before a restart: more converge sooner, and take memory. Thinned products start near
+/// the answer, so where memory is tight they make do with fewer.
+inline constexpr Index max_blocks = 4, tight_blocks = 2;
+/// A restart keeps half of them.
+inline constexpr Index restart_parts = 2;
 /// A solve that needs more steps than this reports NotConverged.
 inline constexpr Index max_steps = 300;
 /// The error allowed for the gain still to come, which is only an extrapolation.
 inline constexpr double gain_parts = 3;
 /// Residuals that a step leaves above this share of themselves have met the products' noise.
 inline constexpr double stalled_share = 0.9;
-/// Squared lengths below which orthonormalisation drops a direction. The first pass magnifies all
-/// that double can resolve, and the second drops whatever then turns out to lie in the span.
-inline constexpr double direction_floors[] = {1e-13, 0.25};
+/// Of unit columns, the least squared length of a direction that can be measured: in double, and in
+/// errors of the basis's storage.
+inline constexpr double least_direction = 1e-13, direction_errors = 32;
+/// Orthonormalisation ends once all are above the first, since its errors then shrink. Its last
+/// pass drops those still below the second, which lie in the span.
+inline constexpr double settled_direction = 0.75, new_direction = 0.25;
+/// Two passes magnify all that the storage can resolve.
+inline constexpr Index max_passes = 3;
 
 // ---- Estimated products
 
@@ -117,9 +131,36 @@ inline constexpr double residual_worth = 3;
 /// Rows join until only this share of the residual allowed is left, so that one round is enough.
 inline constexpr double residual_left = 0.2;
 
+// ---- Memory
+
+/// Blocks that a solve holds if it packs nothing: a basis, a factor, and the copies in a product.
+inline constexpr Index unpacked_blocks = 10;
+/// It packs nothing, and so is a little quicker, while those take at most this many bytes.
+inline constexpr double unpacked_bytes = 48e6;
+/// Numbers for each row that a route holds besides: a diagonal, row sums, chances and the like.
+inline constexpr Index row_numbers = 5;
+/// Square matrices held at once when the whole matrix is solved.
+inline constexpr Index whole_matrix_copies = 8;
+/// Unpacked copies of its vectors that a method's product holds.
+inline constexpr Index method_copies = 3;
+/// What storage does to a unit column: in 16 bits, and in float after many additions.
+inline constexpr double short_error = 0x1p-15, float_error = 0x1p-22;
+/// Storage may take this little of the errors allowed, since restarts round the basis again.
+inline constexpr double storage_parts = 10;
+/// A matrix of a smaller norm has products near the end of float's range.
+inline constexpr double least_packed_norm = 1e-20;
+
 // ---- Dense algebra
 
 /// Rows in one task, and in one run of it that stays in cache.
 inline constexpr Index task_rows = 2048, cached_rows = 256;
+/// Rows unpacked at once. A power of 2 would put all their columns in the same cache sets.
+inline constexpr Index run_rows = 960;
+/// Rows in a band of an exact product: enough that unpacking it costs little beside its entries.
+inline constexpr Index band_rows = 2048;
+/// Rows that all the threads share, where a copy of every row would be too large.
+inline constexpr Index stretch_rows = 16384;
+/// Terms of a sum that wait to be added: more keep the threads evenly busy.
+inline constexpr Index terms_per_thread = 4;
 
 }  // namespace kernalg::detail::spectrum_tuning

@@ -5,7 +5,7 @@
 #include <limits>
 #include <optional>
 
-#include "kernalg/algebra/eigen/spectrum/tall_matrix.hpp"
+#include "kernalg/algebra/eigen/spectrum/packed_rows.hpp"
 #include "kernalg/core/input/row_lists.hpp"
 #include "kernalg/tiles/products.hpp"
 
@@ -77,7 +77,13 @@ class WorkingKernel {
   }
 
   Vector<double> diagonal(Rows<T> points, const Request& request) const {
-    return anchored() ? scaled(offsets(points, request), 2) : filled(points.count, 1);
+    if (!anchored()) return filled(points.count, 1);
+    Vector<double> entries = filled(points.count, 0);
+    for_runs({0, points.count}, request.threads, [&](RowSet run) {
+      add_to(&entries(run.first),
+             offsets(points.slice(run.first, run.count), on_one_thread(request)), 2);
+    });
+    return entries;
   }
 
   Matrix<double> entries(Rows<T> rows, Rows<T> columns, const Request& request) const {
@@ -94,8 +100,19 @@ class WorkingKernel {
     Matrix<double> sums = compute(rows, columns, [&](const auto& kernel, auto left, auto right) {
       return cross_sums(kernel, left, right, vectors, exactly(request));
     });
-    if (anchored()) add_offsets(sums, offsets(rows, request), offsets(columns, request), vectors);
+    if (anchored())
+      add_offsets(sums, 0, offsets(rows, request), vectors, 0, offsets(columns, request));
     return sums;
+  }
+
+  /// The same for any number of columns, whose rows of the vectors it asks for a stretch at a time.
+  Matrix<double> times_long(Rows<T> rows, Rows<T> columns, const RowSource& vectors,
+                            const Request& request) const {
+    using spectrum_tuning::stretch_rows;
+    return sum_in_order(divide_up(columns.count, stretch_rows), 1, [&](Index part) {
+      const RowSet run = RowSet(0, columns.count).slice(part * stretch_rows, stretch_rows);
+      return times(rows, columns.slice(run.first, run.count), vectors(run), request);
+    });
   }
 
   /// The same for the symmetric matrix of a run of rows, at half the cost.
@@ -107,9 +124,38 @@ class WorkingKernel {
         });
     if (anchored()) {
       const Vector<double> both = offsets(points, request);
-      add_offsets(sums, both, both, vectors);
+      add_offsets(sums, 0, both, vectors, 0, both);
     } else {
       add_to(sums.data(), vectors);
+    }
+    return sums;
+  }
+
+  /// The same on one thread, with only the entries between the rows before `split` and the rest.
+  /// That is a multiple of panel_width.
+  Matrix<double> times_across(Rows<T> points, Index split, const Matrix<double>& vectors,
+                              const Request& request) const {
+    const Index rest = points.count - split;
+    Matrix<double> sums = compute(
+        points, points.slice(0, 0), [&]<Real S>(const TileKernel<S>& kernel, Rows<S> all, Rows<S>) {
+          const TileWeights<S> weights(vectors, vectors.cols());
+          Matrix<double> both = filled(all.count, vectors.cols(), 0);
+          Matrix<double> later = filled(rest, vectors.cols(), 0);
+          Tiles<S> tiles(kernel, exactly(request));
+          const Index group = Tiles<S>::group_size(all.dimensions);
+          for (Index first = 0; first < split; first += group) {
+            add_both_ways(tiles, all, weights, first, std::min(group, split - first), split,
+                          all.count, both, later);
+          }
+          add_rows_to(both, split, later, rest);
+          weights.unscale(both);
+          return both;
+        });
+    if (anchored()) {
+      const Vector<double> all = offsets(points, request);
+      const Span before = Span(all).slice(0, split), after = Span(all).slice(split, rest);
+      add_offsets(sums, 0, before, vectors, split, after);
+      add_offsets(sums, split, after, vectors, 0, before);
     }
     return sums;
   }
@@ -145,13 +191,15 @@ class WorkingKernel {
     return as_vector(plain_entries(points, rows_of(anchor_), request));
   }
 
-  /// Turns products with c into products with the anchored kernel.
-  static void add_offsets(Matrix<double>& sums, Span left, Span top,
-                          const Matrix<double>& vectors) {
+  /// Turns products with c into products with the anchored kernel, for the block whose offsets are
+  /// `left` from row `first` on, and `top` from column `source` on.
+  static void add_offsets(Matrix<double>& sums, Index first, Span left,
+                          const Matrix<double>& vectors, Index source, Span top) {
     for (Index c = 0; c < sums.cols(); ++c) {
-      const double total = sum_of(column_of(vectors, c));
-      const double level = dot(top, column_of(vectors, c));
-      for (Index i = 0; i < sums.rows(); ++i) sums(i, c) = left(i) * total + level - sums(i, c);
+      const Span vector = column_of(vectors, c).slice(source, top.size);
+      const double total = sum_of(vector), level = dot(top, vector);
+      for (Index i = 0; i < left.size; ++i)
+        sums(first + i, c) = left(i) * total + level - sums(first + i, c);
     }
   }
 
