@@ -1,10 +1,10 @@
-// How the sum and the top eigenpair grow with n, on generated points.
+// How the sum and the top eigenpair grow with n, and the memory of kernel PCA, on generated points.
 //
-// usage: scale [sum | eigenpair] [LARGEST_N]
+// usage: scale [sum | eigenpair | pca] [LARGEST_N]
 //
 // The sum runs at LARGEST_N (default 1e9), a tenth and a hundredth of it; the eigenpair at
-// LARGEST_N (default 1e7) and a tenth. Each size runs in a process of its own, so that its peak
-// memory is its own.
+// LARGEST_N (default 1e7) and a tenth; kernel PCA at LARGEST_N (default 1e6). Each size runs in a
+// process of its own, so that its peak memory is its own.
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -169,16 +169,67 @@ void eigenpair_table(Index largest) {
   }
 }
 
+struct PcaCase {
+  Index dimensions;
+  double bandwidth;
+  double epsilon;
+};
+
+constexpr Index components = 10;
+
+// Without `fit` it only makes the points.
+template <class T>
+Measurement measure_pca(Index n, const PcaCase& one, bool fit) {
+  Random random(1);
+  const kernalg::Points<T> points = kernalg::Points<T>::NullaryExpr(
+      n, one.dimensions, [&] { return static_cast<T>(random.normal()); });
+  if (!fit) return {.value = points.sum()};
+  Measurement result;
+  result.seconds = bench::seconds([&] {
+    const auto pca = kernalg::kernel_pca(points, kernalg::Gaussian{one.bandwidth}, components,
+                                         {.epsilon = one.epsilon});
+    if (pca.eigenpairs().status != kernalg::Status::Complete)
+      throw std::runtime_error("it stopped short");
+    result.evaluations = real(pca.eigenpairs().evaluations);
+  });
+  return result;
+}
+
+template <class T>
+void pca_row(Index n, const PcaCase& one) {
+  const Measurement before = in_own_process([&] { return measure_pca<T>(n, one, false); });
+  const Measurement now = in_own_process([&] { return measure_pca<T>(n, one, true); });
+  const double bytes = 1e6 * (now.megabytes - before.megabytes) / real(n);
+  std::printf("| %td | %g | %g | %s | %.0f | %.1f | %.0f | %.1f |\n", one.dimensions, one.bandwidth,
+              one.epsilon, std::same_as<T, float> ? "float" : "double", now.evaluations / real(n),
+              now.seconds, bytes, bytes / components / sizeof(T));
+}
+
+void pca_table(Index n) {
+  std::printf(
+      "\nKernel PCA of %.0e normal points, with 10 components. Memory is the peak above the "
+      "points.\n\n"
+      "| d | bandwidth | epsilon | points | evaluations a point | seconds | bytes a point | "
+      "over the vectors |\n|---|---|---|---|---|---|---|---|\n",
+      real(n));
+  for (const PcaCase one : {PcaCase{2, 1, 1e-2}, {2, 1, 1e-4}, {2, 0.2, 1e-2}, {16, 4, 1e-2}}) {
+    pca_row<float>(n, one);
+    pca_row<double>(n, one);
+  }
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
   const std::string section = argc > 1 ? argv[1] : "";
   const double largest = argc > 2 ? std::strtod(argv[2], nullptr) : 0;
-  if (argc > 3 || (argc > 1 && section != "sum" && section != "eigenpair") ||
+  if (argc > 3 || (argc > 1 && section != "sum" && section != "eigenpair" && section != "pca") ||
       (argc > 2 && !(largest >= 1e3 && largest <= 1e12))) {
-    std::fputs("usage: scale [sum | eigenpair] [LARGEST_N, from 1e3 to 1e12]\n", stderr);
+    std::fputs("usage: scale [sum | eigenpair | pca] [LARGEST_N, from 1e3 to 1e12]\n", stderr);
     return 2;
   }
-  if (section != "eigenpair") sum_table(static_cast<Index>(argc > 2 ? largest : 1e9));
-  if (section != "sum") eigenpair_table(static_cast<Index>(argc > 2 ? largest : 1e7));
+  const auto size = [&](double usual) { return static_cast<Index>(argc > 2 ? largest : usual); };
+  if (argc == 1 || section == "sum") sum_table(size(1e9));
+  if (argc == 1 || section == "eigenpair") eigenpair_table(size(1e7));
+  if (argc == 1 || section == "pca") pca_table(size(1e6));
 }

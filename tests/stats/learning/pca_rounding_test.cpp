@@ -142,7 +142,7 @@ TEST_CASE("A named method and a wide kernel give the right components") {
 TEST_CASE("Packed vectors give the right components, and are orthonormal in double") {
   const Truth truth(210, 6, 10, Exponential{GENERATE(3.0, 1e7, 1e28)});
   const VectorXd values = truth.centred_values(2);
-  const Options little{.memory_limit = 2100 * 500};
+  const Options little{.memory_limit = 2100 * 600};
   check_pca(kernel_pca(truth.points, truth.kernel, 2, little), truth, values, 0.01);
   // Exact products then go by bands of rows.
   check_pca(kernel_pca(MatrixXf(truth.points.cast<float>()), truth.kernel, 2, little, Exact{}),

@@ -115,8 +115,8 @@ class BlockKrylov {
       // A random start has small residuals merely because it barely meets the vectors.
       if (step > 1 && residual_excess(0) <= 1) return true;
       if (basis_.waiting().cols() == 0) return !noisy || old_excess <= 1;
-      if (basis_.size() + basis_.waiting().cols() > goal_.blocks * width_)
-        restart(basis_.whole_blocks(goal_.blocks / restart_parts * width_));
+      if (basis_.size() + basis_.waiting().cols() > max_blocks * width_)
+        restart(basis_.whole_blocks(kept_blocks * width_));
       absorb();
       const bool rested = values_rested(old_values, step);
       const double excess = residual_excess(goal_.residual_share);

@@ -14,17 +14,19 @@
 namespace kernalg::detail {
 
 template <Real T>
-struct ColumnSample {
-  LowRank<T> known;  ///< Of the factor before it was packed.
-  PackedRows factor;
-  /// The sample's view of the eigenvalues, less what its diagonal adds. Unlike the factor's, they
-  /// tend to be high.
-  Vector<double> values;
-  Vector<double> row_sums;  ///< Its view of those of K.
+struct ColumnSample final : LowRankFactor {
+  ColumnSample(LowRank<T> summary, PackedRows rows, Span kernel_diagonal)
+      : known(std::move(summary)), factor(std::move(rows)), diagonal(kernel_diagonal) {}
 
-  /// A run of the rows of the factor times `mix`.
-  Matrix<double> times(RowSet run, const Matrix<double>& mix) const {
+  Matrix<double> times(RowSet run, const Matrix<double>& mix) const override {
     return combinations(factor.get(run), mix, 1);
+  }
+  Matrix<double> overlaps(RowSet run, const Matrix<double>& vectors) const override {
+    return inner_products(factor.get(run), vectors, 1);
+  }
+  Vector<double> unexplained(RowSet run) const override {
+    const Vector<double> explained = squared_row_norms(factor.get(run));
+    return tabulate(run.count, [&](Index i) { return diagonal(run[i]) - explained(i); });
   }
 
   /// Each row's share of the factor's leading directions, if all count alike.
@@ -48,6 +50,14 @@ struct ColumnSample {
     keep_only_factor();
     factor = {};
   }
+
+  LowRank<T> known;  ///< Of the factor before it was packed.
+  PackedRows factor;
+  Span diagonal;
+  /// The sample's view of the eigenvalues, less what its diagonal adds. Unlike the factor's, they
+  /// tend to be high.
+  Vector<double> values;
+  Vector<double> row_sums;  ///< Its view of those of K.
 };
 
 /// The most columns that a sample's factor has.
@@ -90,15 +100,18 @@ ColumnSample<T> sample_columns(const WorkingKernel<T>& kernel, const PointsView<
   PackedRows factor(n, rank, storage);
   Vector<double> row_sums = filled(n, 0);
   const auto extend = [&](RowSet run) {
-    Matrix<double> rows = kernel.times(rows_of(points).slice(run.first, run.count), rows_of(sample),
-                                       weights, on_one_thread(request));
+    Matrix<double> rows =
+        kernel.times(run.of(rows_of(points)), rows_of(sample), weights, on_one_thread(request));
     add_to(&row_sums(run.first), column_of(rows, rank));
     rows.conservativeResize(run.count, rank);
     factor.put(run, rows);
     return rows;
   };
   LowRank<T> known(extend, diagonal, goal.centred, request.threads);
-  return {std::move(known), std::move(factor), std::move(values), std::move(row_sums)};
+  ColumnSample<T> found(std::move(known), std::move(factor), diagonal);
+  found.values = std::move(values);
+  found.row_sums = std::move(row_sums);
+  return found;
 }
 
 }  // namespace kernalg::detail

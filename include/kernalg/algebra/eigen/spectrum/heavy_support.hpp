@@ -142,9 +142,8 @@ class HeavySupport {
         tabulate(rows.size(), own.cols(), [&](Index i, Index c) { return own(i, c) - levels(c); });
     PackedRows images =
         packed(points_.rows(), own.cols(), vectors.storage(), request_.threads, [&](RowSet run) {
-          Matrix<double> sums =
-              kernel_->times(rows_of(points_).slice(run.first, run.count), rows_of(points_, rows),
-                             raised, on_one_thread(request_));
+          Matrix<double> sums = kernel_->times(run.of(rows_of(points_)), rows_of(points_, rows),
+                                               raised, on_one_thread(request_));
           for (Index c = 0; c < sums.cols(); ++c)
             add_to(&sums(0, c), Span(row_sums_).slice(run.first, run.count), levels(c));
           return sums;

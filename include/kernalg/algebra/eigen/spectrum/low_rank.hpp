@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <utility>
 
 #include "kernalg/algebra/eigen/heavy_entries.hpp"
@@ -19,12 +18,22 @@
 // Cost. O(n rank^2), and one number for each row.
 namespace kernalg::detail {
 
+/// The rows of F, whether they are stored or computed. Any thread may ask for a run of them.
+class LowRankFactor {
+ public:
+  virtual Matrix<double> times(RowSet run, const Matrix<double>& mix) const = 0;
+  /// F'V, where `vectors` is that run of V.
+  virtual Matrix<double> overlaps(RowSet run, const Matrix<double>& vectors) const = 0;
+  /// The diagonal of K - F F'.
+  virtual Vector<double> unexplained(RowSet run) const = 0;
+
+ protected:
+  ~LowRankFactor() = default;
+};
+
 template <Real T>
 class LowRank {
  public:
-  /// Gives a run of the rows of F times a matrix.
-  using Times = std::function<Matrix<double>(RowSet, const Matrix<double>&)>;
-
   /// It reads each row of the factor once.
   LowRank(const RowSource& factor, Span diagonal, bool centred, int threads)
       : rows_(diagonal.size), centred_(centred), unexplained_(as_vector(diagonal)) {
@@ -72,11 +81,11 @@ class LowRank {
 
   /// The leading unit eigenvectors: `count` of them, or as many as have a positive value, and then
   /// so many `random` columns.
-  PackedRows vectors(Index count, Storage storage, int threads, const Times& times,
+  PackedRows vectors(Index count, Storage storage, int threads, const LowRankFactor& factor,
                      Index random = 0, std::uint64_t seed = 0) const {
     const Matrix<double> mix = spectrum_.whitening(std::min(count, count_above(0)));
     return packed(rows_, mix.cols() + random, floating(storage), threads, [&](RowSet run) {
-      Matrix<double> rows = times(run, mix);
+      Matrix<double> rows = factor.times(run, mix);
       for (Index c = 0; centred_ && c < rows.cols(); ++c) {
         const double mean = dot(means_, column_of(mix, c));
         for (Index i = 0; i < run.count; ++i) rows(i, c) -= mean;

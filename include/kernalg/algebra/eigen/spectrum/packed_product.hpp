@@ -24,8 +24,7 @@ void add_principal_product(const WorkingKernel<T>& kernel, Rows<T> points, RowSe
       Indices both(own.count + other.count);
       for (Index i = 0; i < both.size(); ++i)
         both[i] = i < own.count ? own[i] : other[i - own.count];
-      const Points<T> copy =
-          copy_of<T>({points.data, points.dimensions, both.size(), both.data()}, each.threads);
+      const Points<T> copy = copy_of<T>(RowSet(both).of(points), each.threads);
       if (later == 0) return kernel.times(rows_of(copy), vectors.get(both), each);
       const Matrix<double> across =
           kernel.times_across(rows_of(copy), own.count, vectors.get(both), each);

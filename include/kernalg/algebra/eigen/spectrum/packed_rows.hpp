@@ -5,8 +5,10 @@
 #include <cstdint>
 #include <functional>
 #include <limits>
+#include <utility>
 
 #include "kernalg/algebra/eigen/spectrum/tall_matrix.hpp"
+#include "kernalg/core/input/rows.hpp"
 
 // A matrix with a row for each point, kept in no more digits than its use needs. All arithmetic on
 // it is in double, on a run of rows at a time.
@@ -50,6 +52,11 @@ struct RowSet {
     part.count = std::min(size, count - start);
     return part;
   }
+  /// These rows of a run of points.
+  template <Real T>
+  Rows<T> of(Rows<T> points) const {
+    return Rows<T>{points.data, points.dimensions, first + count, picks}.slice(first, count);
+  }
 
   Index first = 0;
   Index count;
@@ -86,25 +93,23 @@ class PackedRows {
 
   /// Copies some columns of the rows to `out`, one column after another.
   KERNALG_OUT_OF_LINE void read(RowSet rows, Index first, Index columns, double* out) const {
-    if (storage_ == Storage::Float) {
-      each(rows, first, columns, [&](Index, Index own, Index at) { out[at] = floats_[own]; });
-    } else if (storage_ == Storage::Double) {
-      each(rows, first, columns, [&](Index, Index own, Index at) { out[at] = doubles_[own]; });
-    } else {
-      each(rows, first, columns,
-           [&](Index row, Index own, Index at) { out[at] = double{scales_[row]} * shorts_[own]; });
-    }
+    if (storage_ == Storage::Short) return read_from(shorts_, rows, first, columns, out);
+    if (storage_ == Storage::Float) return read_from(floats_, rows, first, columns, out);
+    read_from(doubles_, rows, first, columns, out);
   }
 
   /// The reverse. Short rows must be written whole.
   KERNALG_OUT_OF_LINE void write(RowSet rows, Index first, Index columns, const double* in) {
-    if (storage_ == Storage::Float) {
-      each(rows, first, columns,
-           [&](Index, Index own, Index at) { floats_[own] = static_cast<float>(in[at]); });
-    } else if (storage_ == Storage::Double) {
-      each(rows, first, columns, [&](Index, Index own, Index at) { doubles_[own] = in[at]; });
-    } else {
-      for (Index i = 0; i < rows.count; ++i) write_short(rows[i], in + i, rows.count);
+    for (Index i = 0; i < rows.count; ++i) {
+      const Index at = rows[i] * stride_ + first;
+      if (storage_ == Storage::Short) {
+        write_short(rows[i], in + i, rows.count);
+      } else if (storage_ == Storage::Float) {
+        for (Index c = 0; c < columns; ++c)
+          floats_[at + c] = static_cast<float>(in[c * rows.count + i]);
+      } else {
+        for (Index c = 0; c < columns; ++c) doubles_[at + c] = in[c * rows.count + i];
+      }
     }
   }
 
@@ -123,14 +128,29 @@ class PackedRows {
   }
 
  private:
-  /// Calls visit(row, place in storage, place in the caller's columns).
-  template <class Visit>
-  void each(RowSet rows, Index first, Index columns, const Visit& visit) const {
-    for (Index start = 0; start < rows.count; start += spectrum_tuning::cached_rows) {
-      const Index end = std::min(rows.count, start + spectrum_tuning::cached_rows);
+  /// A cache line of `out` at a time, unrolled.
+  template <class Stored>
+  void read_from(const Scratch<Stored>& stored, RowSet rows, Index first, Index columns,
+                 double* out) const {
+    constexpr Index line = core_tuning::cache_line_bytes / sizeof(double);
+    for (Index start = 0; columns > 0 && start < rows.count; start += line) {
+      const Stored* from[line];
+      double scales[line], entries[line];
+      for (Index i = 0; i < line; ++i) {
+        const Index row = rows[std::min(start + i, rows.count - 1)];
+        from[i] = &stored[row * stride_ + first];
+        scales[i] = std::integral<Stored> ? scales_[row] : 1;
+        if (rows.picks == nullptr || start + i + 2 * line >= rows.count) continue;
+        prefetch(&stored[rows[start + i + 2 * line] * stride_], stride_);
+      }
       for (Index c = 0; c < columns; ++c) {
-        for (Index i = start; i < end; ++i)
-          visit(rows[i], rows[i] * stride_ + first + c, c * rows.count + i);
+        const bool whole = start + line <= rows.count;
+        double* const to = whole ? out + c * rows.count + start : entries;
+        [&]<std::size_t... I>(std::index_sequence<I...>) {
+          ((to[I] = scales[I] * from[I][c]), ...);
+        }
+        (std::make_index_sequence<line>{});
+        if (!whole) std::copy_n(entries, rows.count - start, out + c * rows.count + start);
       }
     }
   }

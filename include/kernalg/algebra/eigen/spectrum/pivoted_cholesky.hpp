@@ -21,70 +21,98 @@
 namespace kernalg::detail {
 
 template <Real T>
-class PivotedCholesky {
+class PivotedCholesky final : public LowRankFactor {
  public:
   /// It borrows all that it is given, and aims for a trace of K - F F' of at most `target`.
   PivotedCholesky(const WorkingKernel<T>& kernel, const PointsView<T>& points, Span diagonal,
-                  double target, Index max_rank, const Request& request)
+                  bool centred, double target, double max_rank, const Request& request)
       : kernel_(&kernel),
         points_(points),
         diagonal_(diagonal),
+        centred_(centred),
         target_(target),
-        max_rank_(max_rank),
+        max_rank_(affordable_rank(max_rank, request.memory_limit)),
         request_(request) {}
 
-  /// Nothing if the target is out of reach. `rough` is some other factor, which shows the rows that
-  /// are hard to explain.
-  std::optional<LowRank<T>> factorise(const LowRank<T>& rough, bool centred) {
-    std::optional<LowRank<T>> found;
+  /// Returns whether it reached the target, and stops as soon as that looks out of reach. `rough`
+  /// is some other factor, which shows the rows that are hard to explain.
+  bool reach_target(const LowRank<T>& rough) {
     for (Index pass = 0; pass < spectrum_tuning::max_pools; ++pass) {
-      if (!add_pivots(found ? *found : rough, request_.branch(pass))) break;
-      found.emplace([&](RowSet run) { return rows(run, coefficients_); }, diagonal_, centred,
-                    request_.threads);
-      if (found->unexplained_trace() <= target_) return found;
+      if (!add_pivots(known_ ? known_->unexplained() : rough.unexplained(), true,
+                      request_.branch(pass)))
+        return false;
+      if (measure()) return true;
     }
-    return std::nullopt;
+    return false;
   }
 
-  /// A run of the rows of F times `mix`.
-  Matrix<double> times(RowSet run, const Matrix<double>& mix) const {
-    return rows(run, combinations(coefficients_, mix, 1));
+  /// The same from one pool, but it leaves a factor either way.
+  bool grow(const LowRankFactor& rough) {
+    Vector<double> left = filled(points_.rows(), 0);
+    for_runs({0, left.size()}, request_.threads,
+             [&](RowSet run) { add_to(&left(run.first), rough.unexplained(run)); });
+    add_pivots(left, false, request_);
+    return measure();
+  }
+
+  const LowRank<T>& known() const { return *known_; }
+
+  Matrix<double> times(RowSet run, const Matrix<double>& mix) const override {
+    return combinations(entries(run), combinations(coefficients_, mix, 1), 1);
+  }
+  Matrix<double> overlaps(RowSet run, const Matrix<double>& vectors) const override {
+    if (pivots_.empty()) return filled(0, vectors.cols(), 0);
+    return inner_products(coefficients_, inner_products(entries(run), vectors, 1), 1);
+  }
+  Vector<double> unexplained(RowSet run) const override {
+    return tabulate(run.count, [&](Index i) { return known_->unexplained()(run[i]); });
   }
 
  private:
-  Matrix<double> rows(RowSet run, const Matrix<double>& coefficients) const {
-    return rows(rows_of(points_).slice(run.first, run.count), coefficients,
-                on_one_thread(request_));
+  /// A pool's own factor is stored.
+  static Index affordable_rank(double wanted, double bytes) {
+    using namespace spectrum_tuning;
+    const double most = std::sqrt(pool_memory_share * bytes / sizeof(double) / pool_rows_per_pivot);
+    return static_cast<Index>(std::min(wanted, most));
   }
 
-  Matrix<double> rows(Rows<T> points, const Matrix<double>& coefficients,
-                      const Request& request) const {
-    if (pivots_.empty()) return filled(points.count, coefficients.cols(), 0);
-    return combinations(kernel_->entries(points, rows_of(points_, pivots_), request), coefficients,
-                        request.threads);
+  Matrix<double> entries(Rows<T> points, const Request& request) const {
+    if (pivots_.empty()) return filled(points.count, 0, 0);
+    return kernel_->entries(points, rows_of(points_, pivots_), request);
+  }
+  Matrix<double> entries(RowSet run) const {
+    return entries(run.of(rows_of(points_)), on_one_thread(request_));
   }
 
-  /// Half of the pool goes by the diagonal, and half by what `last` leaves of it.
-  WeightedPicks draw_pool(const LowRank<T>& last, const Request& request) const {
+  /// The pass over all the rows.
+  bool measure() {
+    known_.emplace([&](RowSet run) { return combinations(entries(run), coefficients_, 1); },
+                   diagonal_, centred_, request_.threads);
+    return known_->unexplained_trace() <= target_;
+  }
+
+  /// Half of the pool goes by the diagonal, and half by what is `left` of it.
+  WeightedPicks draw_pool(Span left, const Request& request) const {
     const double half = real(spectrum_tuning::pool_rows_per_pivot * max_rank_) / 2;
     const double whole = half / std::max(sum_of(diagonal_), target_);
-    const double rest = half / std::max(last.unexplained_trace(), target_);
-    return draw_rows(
-        tabulate(
-            diagonal_.size,
-            [&](Index i) { return whole * diagonal_(i) + rest * std::abs(last.unexplained()(i)); }),
-        request);
+    const double rest = half / std::max(sum_of(magnitudes(left)), target_);
+    const auto chance = [&](Index i) { return whole * diagonal_(i) + rest * std::abs(left(i)); };
+    return draw_rows(tabulate(left.size, chance), request);
   }
 
-  /// It gives up as soon as the pool's trace is falling too slowly to reach the target.
-  bool add_pivots(const LowRank<T>& last, const Request& request) {
+  /// Returns whether the pool's trace reached the target. If `impatient`, it gives up as soon as
+  /// that is falling too slowly.
+  bool add_pivots(Span left, bool impatient, const Request& request) {
     using namespace spectrum_tuning;
-    const auto [pool, weights] = draw_pool(last, request.branch(0));
+    const WeightedPicks picks = draw_pool(left, request.branch(0));
+    const Indices& pool = picks.rows;
+    const Vector<double>& weights = picks.weights;
     if (pool.empty()) return true;
     const double noise =
         pivot_roundings * kernel_->unit_roundoff() * sum_of(diagonal_) / real(points_.rows());
     const Points<T> points = copy_of(rows_of(points_, pool), request.threads);
-    Matrix<double> factor = rows(rows_of(points), coefficients_, request);
+    Matrix<double> factor =
+        combinations(entries(rows_of(points), request), coefficients_, request.threads);
     Vector<double> diagonal = entries_of(diagonal_, pool);
     add_to(diagonal.data(), squared_row_norms(factor), -1);
 
@@ -109,7 +137,8 @@ class PivotedCholesky {
       const double before = std::exchange(trace, dot(weights, magnitudes(diagonal)));
       if (columns.cols() == 0 || factor.cols() >= max_rank_) return trace <= target_;
       const double blocks_left = real(max_rank_ - factor.cols()) / real(columns.cols());
-      if (trace * std::pow(trace / before, forecast_slack * blocks_left) > target_) return false;
+      if (impatient && trace * std::pow(trace / before, forecast_slack * blocks_left) > target_)
+        return false;
     }
     return true;
   }
@@ -127,11 +156,13 @@ class PivotedCholesky {
   const WorkingKernel<T>* kernel_;
   PointsView<T> points_;
   Span diagonal_;
+  bool centred_;
   double target_;
   Index max_rank_;
   Request request_;
   Indices pivots_;
   Matrix<double> coefficients_;
+  std::optional<LowRank<T>> known_;
 };
 
 }  // namespace kernalg::detail

@@ -16,7 +16,6 @@ struct SpectrumGoal {
   double precision = 0;               ///< ...which is at least this share of the largest value.
   bool tight = false;                 ///< There are so many rows that memory is worth some time.
   Storage storage = Storage::Double;  ///< Of a Lanczos basis.
-  Index blocks = spectrum_tuning::max_blocks;  ///< Its size before a restart.
 
   /// Spare vectors keep a cluster of values from being cut in two. A value may repeat this often.
   Index width() const { return count + std::max(spectrum_tuning::min_spare_vectors, count / 2); }
@@ -40,9 +39,10 @@ struct SpectrumGoal {
         std::min(epsilon, residual_share * last / norm) / spectrum_tuning::storage_parts, norm);
   }
 
-  /// What block Lanczos holds: the basis, and one block of products.
+  /// The most that block Lanczos holds: the basis, and one block of products.
   double lanczos_bytes_per_row() const {
-    return real(blocks) * row_bytes(width(), storage) + row_bytes(width(), floating(storage));
+    return real(spectrum_tuning::max_blocks) * row_bytes(width(), storage) +
+           row_bytes(width(), floating(storage));
   }
 
   /// The most that a solve holds if it packs nothing.

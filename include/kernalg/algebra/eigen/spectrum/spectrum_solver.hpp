@@ -159,9 +159,7 @@ class SpectrumSolver {
 
   PackedRows sampled_start() {
     goal_.storage = goal_.vector_storage(norm(), last_value());
-    return known().vectors(
-        goal_.width(), goal_.storage, request_.threads,
-        [&](RowSet run, const Matrix<double>& mix) { return sample_->times(run, mix); });
+    return known().vectors(goal_.width(), goal_.storage, request_.threads, *sample_);
   }
 
   void solve_exactly(Provenance& provenance) {
@@ -251,30 +249,46 @@ class SpectrumSolver {
            });
   }
 
+  /// A factor that leaves no more than this has every value within epsilon.
+  double trace_allowed() const {
+    return std::max(goal_.epsilon * last_value() - goal_.rounding, goal_.rounding);
+  }
+
+  PivotedCholesky<T> pivots(double max_rank) {
+    return {*kernel_, points_, diagonal_, goal_.centred, trace_allowed(), max_rank, fresh()};
+  }
+
   bool solve_low_rank(Provenance& provenance) {
     using namespace spectrum_tuning;
-    const double target = std::max(goal_.epsilon * last_value() - goal_.rounding, goal_.rounding);
-    if (known().unexplained_trace() > low_rank_reach * target) return false;
-    PivotedCholesky<T> factor(*kernel_, points_, diagonal_, target, rank_per_vector * goal_.width(),
-                              fresh());
-    const std::optional<LowRank<T>> whole = factor.factorise(known(), goal_.centred);
-    if (!whole) return false;
-    sample_->forget_rows();
-    if (std::same_as<T, float>)
-      goal_.storage = floating(goal_.vector_storage(norm(), last_value()));
-    // Any vectors orthogonal to the others will do for values that are only rounding.
-    const Index count = goal_.count;
-    const Index sound = std::min(count, whole->count_above(goal_.rounding / sample_rounding_parts));
-    best_ = {tabulate(count, [&](Index c) { return whole->value(c); }),
-             whole->vectors(
-                 sound, goal_.storage, request_.threads,
-                 [&](RowSet run, const Matrix<double>& mix) { return factor.times(run, mix); },
-                 count - sound, fresh().seed),
-             tabulate(count, [&](Index c) { return c < sound ? 0 : whole->value(sound); }),
-             tabulate(count, [&](Index c) { return c < sound ? whole->image_mean(c) : 0; })};
-    hidden_residual_ = whole->unexplained_trace();
-    provenance.absorb("pivoted-cholesky", Guarantee::Deterministic);
+    // More digits take more pivots, which many rows repay: a pass costs the square of the rank for
+    // each, and an exact product their number.
+    const double rank = real(rank_per_vector * goal_.width());
+    const double digits = std::log(goal_.epsilon) / std::log(usual_epsilon);
+    const double effort = std::max(1.0, std::min(digits, std::sqrt(n()) / rank));
+    if (known().unexplained_trace() > std::pow(low_rank_reach, effort) * trace_allowed())
+      return false;
+    PivotedCholesky<T> factor = pivots(effort * rank);
+    if (!factor.reach_target(known())) return false;
+    take_pairs_of(factor, provenance);
     return true;
+  }
+
+  void take_pairs_of(const PivotedCholesky<T>& factor, Provenance& provenance) {
+    sample_->forget_rows();
+    goal_.storage = std::same_as<T, float> ? floating(goal_.vector_storage(norm(), last_value()))
+                                           : Storage::Double;
+    // Any vectors orthogonal to the others will do for values that are only rounding.
+    const LowRank<T>& whole = factor.known();
+    const Index count = goal_.count;
+    const Index sound =
+        std::min(count, whole.count_above(goal_.rounding / spectrum_tuning::sample_rounding_parts));
+    best_ = {
+        tabulate(count, [&](Index c) { return whole.value(c); }),
+        whole.vectors(sound, goal_.storage, request_.threads, factor, count - sound, fresh().seed),
+        tabulate(count, [&](Index c) { return c < sound ? 0 : whole.value(sound); }),
+        tabulate(count, [&](Index c) { return c < sound ? whole.image_mean(c) : 0; })};
+    hidden_residual_ = whole.unexplained_trace();
+    provenance.absorb("pivoted-cholesky", Guarantee::Deterministic);
   }
 
   bool solve_heavy_support(Provenance& provenance) {
@@ -295,45 +309,83 @@ class SpectrumSolver {
       sample(first_picks(), storage);
     const bool covered = sample_until_covered() && !start_may_lack_a_vector();
     sample_->keep_only_factor();
-    provenance.absorb("block-krylov", Guarantee::Empirical);
     const Index count = points_.rows();
     const bool fast = whole_matrix_cost(*problem_, 0, count, goal_.epsilon) <
                       CostModel(problem_->kernel).triangle(count) / real(goal_.width());
-    if (covered && ((problem_->automatic && !fast) || kernel_->anchored()))
-      return refine_by_thinning();
+    const bool by_method = !problem_->automatic || (fast && method_reaches(method_epsilon()));
+    if (covered && (!by_method || kernel_->anchored())) return refine_by_thinning(provenance);
+    provenance.absorb("block-krylov", Guarantee::Empirical);
     PackedRows start = covered ? sampled_start() : random_start();
     sample_->forget_rows();
     refine_by_method(std::move(start), fast, provenance);
   }
 
-  void refine_by_thinning() {
+  ThinnedProduct<T> thinned(const LowRankFactor& factor) const {
+    return {*kernel_, rows_of(points_), factor, goal_.tight};
+  }
+
+  /// Where the sample's factor leaves so much noise that the groups would be large, more pivots
+  /// cost less than those, and may even settle the matter.
+  void refine_by_thinning(Provenance& provenance) {
     using namespace spectrum_tuning;
-    const PackedRows& factor = sample_->factor;
-    const ThinnedProduct<T> thinned(*kernel_, rows_of(points_), factor, diagonal_, goal_.tight);
     goal_.storage = goal_.vector_storage(norm(), last_value());
-    Index groups = thinned.affordable_groups(known(), goal_, fresh());
-    PackedRows start = sampled_start();
-    if (goal_.tight) goal_.blocks = tight_blocks;
-    for (; groups > 1; groups /= group_refinement) {
-      const auto product = [&](const PackedRows& block) { return thinned(block, groups, fresh()); };
-      if (iterate(std::move(start), product, true, row_bytes(factor.cols(), factor.storage())))
+    const Thinning rough = thinned(*sample_).affordable(known(), *sample_, goal_, fresh());
+    const double rank = std::sqrt(finer_rank_cost * n() / real(rough.groups));
+    if (rank >= std::max(min_finer_rank, min_rank_gain * real(sample_rank(goal_)))) {
+      PivotedCholesky<T> finer = pivots(std::min(rank, max_rank_gain * real(sample_rank(goal_))));
+      if (finer.grow(*sample_)) return take_pairs_of(finer, provenance);
+      const Thinning thinning = thinned(finer).affordable(known(), *sample_, goal_, fresh());
+      if (thinning.groups > rough.groups) {
+        // Its vectors are the better start, unless they may lack one that the sample met.
+        const LowRank<T>& whole = finer.known();
+        PackedRows start =
+            whole.unexplained_trace() < unlucky_share * last_value()
+                ? whole.vectors(goal_.width(), goal_.storage, request_.threads, finer)
+                : sampled_start();
+        sample_->forget_rows();
+        return iterate_thinned(std::move(start), finer, thinning, provenance);
+      }
+    }
+    iterate_thinned(sampled_start(), *sample_, rough, provenance);
+  }
+
+  void iterate_thinned(PackedRows start, const LowRankFactor& factor, const Thinning& thinning,
+                       Provenance& provenance) {
+    provenance.absorb("block-krylov", Guarantee::Empirical);
+    const double factor_bytes = row_bytes(sample_->factor.cols(), sample_->factor.storage());
+    for (Index groups = thinning.groups; groups > 1; groups /= spectrum_tuning::group_refinement) {
+      const auto product = [&](const PackedRows& block) {
+        return thinned(factor)(block, groups, fresh());
+      };
+      if (iterate(std::move(start), product, true, factor_bytes)) {
+        // Lanczos takes noise that is small beside a residual for part of the matrix.
+        for (Index c = 0; c < goal_.count; ++c) {
+          double& residual = best_.residual_norms(c);
+          residual = std::sqrt(square(residual) + thinning.variances(c) * real(groups - 1));
+        }
         return sample_->forget_rows();
+      }
       start = best_.vectors;
     }
     sample_->forget_rows();
-    goal_.blocks = max_blocks;
     iterate(std::move(start), exact_products(), false);
   }
 
   /// A method's error is relative to the largest eigenvalue, and may be a bias. It knows only the
-  /// kernel itself, and the points' own precision. `fast` sums take one vector at a time, whereas
-  /// other methods may share each entry among a whole block.
+  /// kernel itself, and the points' own precision.
+  double method_epsilon() const {
+    return kernel_->anchored() ? 0 : goal_.epsilon * last_value() / norm() / 2;
+  }
+  static bool method_reaches(double epsilon) {
+    return epsilon > spectrum_tuning::min_method_epsilons * min_epsilon<T>;
+  }
+
+  /// `fast` sums take one vector at a time, whereas other methods may share each entry among a
+  /// whole block.
   void refine_by_method(PackedRows start, bool fast, Provenance& provenance) {
     using namespace spectrum_tuning;
     const Index batch = goal_.tight && fast ? 1 : goal_.width();
-    const double spread = kernel_->anchored() ? 0 : last_value() / norm();
-    for (double e = goal_.epsilon * spread / 2; e > min_method_epsilons * min_epsilon<T>;
-         e /= method_refinement) {
+    for (double e = method_epsilon(); method_reaches(e); e /= method_refinement) {
       const auto accuracy = [&] { return with_accuracy(fresh(), e, request_.delta); };
       const Multiplier<T> multiplier(*problem_, points_, accuracy());
       const auto product = [&](const PackedRows& block) {

@@ -17,13 +17,19 @@
 // Cost. 1 / g of an exact pass, for noise whose variance is in proportion to g - 1.
 namespace kernalg::detail {
 
+/// How thin the products may be.
+struct Thinning {
+  Index groups = 1;
+  Vector<double> variances = {};  ///< Of each wanted vector's product, for each group but one.
+};
+
 template <Real T>
 class ThinnedProduct {
  public:
-  /// It borrows all that it is given. The diagonal is the kernel's.
-  ThinnedProduct(const WorkingKernel<T>& kernel, Rows<T> points, const PackedRows& factor,
-                 Span diagonal, bool tight)
-      : kernel_(&kernel), points_(points), factor_(&factor), diagonal_(diagonal), tight_(tight) {}
+  /// It borrows all that it is given.
+  ThinnedProduct(const WorkingKernel<T>& kernel, Rows<T> points, const LowRankFactor& factor,
+                 bool tight)
+      : kernel_(&kernel), points_(points), factor_(&factor), tight_(tight) {}
 
   PackedRows operator()(const PackedRows& vectors, Index groups, const Request& request) const {
     const Index n = points_.count;
@@ -47,14 +53,12 @@ class ThinnedProduct {
   }
 
   /// The most groups that the goal allows, from the difference between two very thin products
-  /// with rough eigenvectors. Noise lowers a value by its squared norm, and scatters it as well.
-  Index affordable_groups(const LowRank<T>& known, const SpectrumGoal& goal,
-                          const Request& request) const {
-    if (known.value(goal.count - 1) <= 0) return 1;
-    const PackedRows vectors = known.vectors(goal.count, goal.storage, request.threads,
-                                             [&](RowSet run, const Matrix<double>& mix) {
-                                               return combinations(factor_->get(run), mix, 1);
-                                             });
+  /// with the rough eigenvectors of `known`. Noise lowers a value by its squared norm, and scatters
+  /// it as well.
+  Thinning affordable(const LowRank<T>& known, const LowRankFactor& its_factor,
+                      const SpectrumGoal& goal, const Request& request) const {
+    if (known.value(goal.count - 1) <= 0) return {};
+    const PackedRows vectors = known.vectors(goal.count, goal.storage, request.threads, its_factor);
     const Index most = std::max<Index>(2, points_.count / spectrum_tuning::min_group_rows);
     const PackedRows one = (*this)(vectors, most, request.branch(0));
     const PackedRows other = (*this)(vectors, most, request.branch(1));
@@ -77,15 +81,14 @@ class ThinnedProduct {
       spare = std::min({spare, square(goal.residual_share * value) / 2 / variances(c, 0),
                         square(goal.tolerance(value) / 2 / quantile) / variances(c, 1)});
     }
-    return 1 + static_cast<Index>(spare);
+    return {1 + static_cast<Index>(spare), as_vector(column_of(variances, 0))};
   }
 
  private:
   /// F'V, over some rows.
   Matrix<double> overlaps_on(RowSet rows, const PackedRows& vectors, int threads) const {
-    return sum_over_runs(rows, threads, [&](RowSet run) {
-      return inner_products(factor_->get(run), vectors.get(run), 1);
-    });
+    return sum_over_runs(rows, threads,
+                         [&](RowSet run) { return factor_->overlaps(run, vectors.get(run)); });
   }
 
   /// Writes all of one group's rows of the product but its entries of K. `overlaps` is F'V.
@@ -93,21 +96,16 @@ class ThinnedProduct {
                       double weight, PackedRows& sums, int threads) const {
     add_to(overlaps.data(), overlaps_on(rows, vectors, threads), -weight);
     for_runs(rows, threads, [&](RowSet run) {
-      const Matrix<double> factor = factor_->get(run);
-      const Vector<double> explained = squared_row_norms(factor);
       // The diagonal of K - F F' is not thinned, and so must not be scaled up.
-      Matrix<double> part = scaled_rows(vectors.get(run), tabulate(run.count, [&](Index i) {
-                                          return (1 - weight) * (diagonal_(run[i]) - explained(i));
-                                        }));
-      combine(part, true, 1.0, factor, overlaps, 1);
+      Matrix<double> part = factor_->times(run, overlaps);
+      add_to(part.data(), scaled_rows(vectors.get(run), factor_->unexplained(run)), 1 - weight);
       sums.put(run, part);
     });
   }
 
   const WorkingKernel<T>* kernel_;
   Rows<T> points_;
-  const PackedRows* factor_;
-  Span diagonal_;
+  const LowRankFactor* factor_;
   bool tight_;
 };
 

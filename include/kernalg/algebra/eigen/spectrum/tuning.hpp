@@ -59,6 +59,8 @@ inline constexpr double min_chance_share = 0.125;
 inline constexpr double low_rank_reach = 300;
 /// Columns allowed for each vector. The factor's cost goes as the square of its rank.
 inline constexpr Index rank_per_vector = 10;
+/// Those two suit this epsilon. Each power of it that is asked for may take as much again.
+inline constexpr double usual_epsilon = 0.01;
 /// Pivots proposed at once: more fill the tiles better, and are rejected more often.
 inline constexpr Index proposals = 24;
 /// A pivot's diagonal entry must exceed this many roundings, or its column would be noise.
@@ -72,16 +74,15 @@ inline constexpr Index pool_rows_per_pivot = 12;
 inline constexpr double pool_trace_parts = 3;
 /// Pools tried, each with a pass over all the rows.
 inline constexpr Index max_pools = 4;
+/// A pool's factor may take this share of memory_limit.
+inline constexpr double pool_memory_share = 0.5;
 
 // ---- Block Lanczos
 
 /// The least number of spare vectors, which keep a cluster of values from being cut in two.
 inline constexpr Index min_spare_vectors = 6;
-/// Blocks held before a restart: more converge sooner, and take memory. Thinned products start near
-/// the answer, so where memory is tight they make do with fewer.
-inline constexpr Index max_blocks = 4, tight_blocks = 2;
-/// A restart keeps half of them.
-inline constexpr Index restart_parts = 2;
+/// Blocks held before a restart, and kept by it: more converge sooner, and take memory.
+inline constexpr Index max_blocks = 4, kept_blocks = 2;
 /// A solve that needs more steps than this reports NotConverged.
 inline constexpr Index max_steps = 300;
 /// The error allowed for the gain still to come, which is only an extrapolation.
@@ -104,6 +105,14 @@ inline constexpr Index group_refinement = 3;
 inline constexpr double method_refinement = 4;
 /// A KDE is not asked for less than this many times the least epsilon: exact products are as quick.
 inline constexpr double min_method_epsilons = 10;
+/// The square of a finer factor's rank, over the rows of a group. Those are their costs for each
+/// row, and this keeps the factor's a small share of the solve that it may spare.
+inline constexpr double finer_rank_cost = 2.5;
+/// Its rank, over that of the sample's factor. Fewer pivots would explain no more than that does,
+/// and more would need a large pool.
+inline constexpr double min_rank_gain = 3, max_rank_gain = 15;
+/// Groups that call for less than this are cheaper than the probes of a second factor.
+inline constexpr double min_finer_rank = 100;
 /// Smaller groups would spend more on gathering their rows than on their entries.
 inline constexpr Index min_group_rows = 256;
 /// With fewer groups than this, threads share each group rather than take one apiece.
