@@ -14,6 +14,7 @@
 #include <cmath>
 #include <cstdint>
 #include <cstdio>
+#include <ctime>
 #include <functional>
 #include <kernalg/kernalg.hpp>
 #include <stdexcept>
@@ -184,15 +185,13 @@ Measurement measure_pca(Index n, const PcaCase& one, bool fit) {
   const kernalg::Points<T> points = kernalg::Points<T>::NullaryExpr(
       n, one.dimensions, [&] { return static_cast<T>(random.normal()); });
   if (!fit) return {.value = points.sum()};
-  Measurement result;
-  result.seconds = bench::seconds([&] {
-    const auto pca = kernalg::kernel_pca(points, kernalg::Gaussian{one.bandwidth}, components,
-                                         {.epsilon = one.epsilon});
-    if (pca.eigenpairs().status != kernalg::Status::Complete)
-      throw std::runtime_error("it stopped short");
-    result.evaluations = real(pca.eigenpairs().evaluations);
-  });
-  return result;
+  const std::clock_t start = std::clock();
+  const auto pca = kernalg::kernel_pca(points, kernalg::Gaussian{one.bandwidth}, components,
+                                       {.epsilon = one.epsilon});
+  if (pca.eigenpairs().status != kernalg::Status::Complete)
+    throw std::runtime_error("it stopped short");
+  return {.seconds = real(std::clock() - start) / CLOCKS_PER_SEC,
+          .evaluations = real(pca.eigenpairs().evaluations)};
 }
 
 template <class T>
@@ -209,7 +208,7 @@ void pca_table(Index n) {
   std::printf(
       "\nKernel PCA of %.0e normal points, with 10 components. Memory is the peak above the "
       "points.\n\n"
-      "| d | bandwidth | epsilon | points | evaluations a point | seconds | bytes a point | "
+      "| d | bandwidth | epsilon | points | evaluations a point | CPU seconds | bytes a point | "
       "over the vectors |\n|---|---|---|---|---|---|---|---|\n",
       real(n));
   for (const PcaCase one : {PcaCase{2, 1, 1e-2}, {2, 1, 1e-4}, {2, 0.2, 1e-2}, {16, 4, 1e-2}}) {

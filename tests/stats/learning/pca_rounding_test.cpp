@@ -149,6 +149,15 @@ TEST_CASE("Packed vectors give the right components, and are orthonormal in doub
             truth, values, 0.01);
 }
 
+TEST_CASE("A cluster of values wider than the sample's factor needs no exact product") {
+  // There is one for each dimension, and a factor of more pivots holds them all.
+  const Truth truth(300, 24, 30, Gaussian{20});
+  const auto pca = kernel_pca(MatrixXf(truth.points.cast<float>()), truth.kernel, 2,
+                              {.epsilon = 1e-3, .memory_limit = 9000 * 600});
+  check_values(pca.eigenpairs(), truth.centred_values(2), 1e-3);
+  CHECK(pca.eigenpairs().evaluations < 9000 * 9000 / 2);
+}
+
 TEST_CASE("A wide kernel's components cost evaluations in proportion to n") {
   const MatrixXf x = data::normal(20'000, 3, 1).cast<float>();
   const auto pca = kernel_pca(x, Gaussian{1e4}, 3);

@@ -118,8 +118,7 @@ class HeavySupport {
   Vector<double> solve_on_all_rows(PackedPairs& best) const {
     const Index n = points_.rows(), width = vectors_.cols();
     // The basis, its products, and the pairs of the round before.
-    request_.require_memory(real(n) * row_bytes(2 * width + best.vectors.cols(), goal_.storage),
-                            "the eigenvectors");
+    require_row_bytes(n, row_bytes(2 * width + best.vectors.cols(), goal_.storage), request_);
     Indices rows = carrying_positions();
     const Matrix<double> entries = picked_rows(vectors_, rows);
     for (Index& i : rows) i = support_[i];

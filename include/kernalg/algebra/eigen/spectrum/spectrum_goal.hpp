@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernalg/algebra/eigen/spectrum/packed_rows.hpp"
+#include "kernalg/core/request.hpp"
 
 namespace kernalg::detail {
 
@@ -50,5 +51,12 @@ struct SpectrumGoal {
     return real(spectrum_tuning::unpacked_blocks) * row_bytes(width(), Storage::Double);
   }
 };
+
+/// Throws unless there is room for so many bytes a row, and the few numbers that every route holds.
+inline void require_row_bytes(Index rows, double bytes, const Request& request) {
+  request.require_memory(
+      real(rows) * (bytes + row_bytes(spectrum_tuning::row_numbers, Storage::Double)),
+      "the eigenvectors");
+}
 
 }  // namespace kernalg::detail

@@ -2,10 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <utility>
 
-#include "kernalg/algebra/eigen/spectrum/column_sample.hpp"
+#include "kernalg/algebra/eigen/spectrum/column_sampler.hpp"
 #include "kernalg/algebra/eigen/spectrum/heavy_support.hpp"
 #include "kernalg/algebra/eigen/spectrum/pivoted_cholesky.hpp"
 #include "kernalg/algebra/eigen/spectrum/thinned_product.hpp"
@@ -21,9 +20,6 @@
 //    estimated products does the rest.
 // A small input, or the Exact method, goes straight to block Lanczos on exact products. Every route
 // computes through a WorkingKernel, which keeps rounding below the values wanted.
-//
-// Invariant. The approximation's eigenvalues are lower bounds on the true ones, and a vector that
-// it lacks, with value v, holds at least v of the trace that it leaves unexplained.
 //
 // Cost. The first two routes are linear in n for a given rank or support. The third takes from a
 // small share of one exact product, for a wide kernel, to tens of them for a flat spectrum.
@@ -67,11 +63,15 @@ class SpectrumSolver {
               kernel.rounding(0),
               kernel.precision()},
         rank_(count_distinct(rows_of(points), goal_.uncentred_count()) - (centred ? 1 : 0)),
-        diagonal_(kernel.diagonal(rows_of(points), request)) {
+        diagonal_(kernel.diagonal(rows_of(points), request)),
+        sampler_(kernel, points, diagonal_, goal_, request.branch(-2)) {
     goal_.tight = n() * goal_.bytes_per_row() >
                   std::min(spectrum_tuning::unpacked_bytes, request.memory_limit);
     require_memory(real(count) * 2 * sizeof(T));  // The vectors, packed and as returned.
   }
+
+  SpectrumSolver(const SpectrumSolver&) = delete;
+  SpectrumSolver& operator=(const SpectrumSolver&) = delete;
 
   /// The best pairs so far, if any, even after a run that stopped short.
   const PackedPairs& best() const { return best_; }
@@ -92,8 +92,9 @@ class SpectrumSolver {
       solve_exactly(provenance);
     } else {
       // Most routes need only this factor's values, which its storage does not touch.
-      sample(first_picks(), goal_.tight ? Storage::Short : Storage::Double);
-      if (rank_ > 0 && !resolves(hoped_value(rank_ - 1)) && kernel_->can_widen()) return false;
+      sampler_.start(goal_.tight ? Storage::Short : Storage::Double);
+      if (rank_ > 0 && !resolves(sampler_.hoped_value(rank_ - 1)) && kernel_->can_widen())
+        return false;
       if (!solve_low_rank(provenance) && !solve_heavy_support(provenance))
         solve_from_sample(provenance);
     }
@@ -103,23 +104,15 @@ class SpectrumSolver {
  private:
   double n() const { return real(points_.rows()); }
   Request fresh() { return request_.branch(draws_++); }
-  void require_memory(double bytes_per_row) const {
-    request_.require_memory(
-        n() * (bytes_per_row + row_bytes(spectrum_tuning::row_numbers, Storage::Double)),
-        "the eigenvectors");
-  }
-
-  const LowRank<T>& known() const { return sample_->known; }
+  void require_memory(double bytes) const { require_row_bytes(points_.rows(), bytes, request_); }
+  ColumnSample<T>& sample() { return sampler_.sample(); }
+  const LowRank<T>& known() { return sample().known; }
   /// Lower bounds on the first value, and on the last one wanted.
   double top_value() const {
-    return std::max(sample_ ? known().value(0) : 0, best_.values.size() > 0 ? best_.values(0) : 0);
+    return std::max(sampler_.value(0), best_.values.size() > 0 ? best_.values(0) : 0);
   }
-  double last_value() const { return sample_ ? known().value(goal_.count - 1) : 0; }
+  double last_value() const { return sampler_.value(goal_.count - 1); }
   double norm() const { return kernel_->norm(top_value()); }
-  /// The sample's own view of a value, which tends to be high.
-  double hoped_value(Index place) const {
-    return std::max(known().value(place), sample_->values(place));
-  }
   /// Rounding may take half of the error allowed.
   bool resolves(double value) const { return 2 * rounding() <= goal_.epsilon * value; }
 
@@ -159,7 +152,7 @@ class SpectrumSolver {
 
   PackedRows sampled_start() {
     goal_.storage = goal_.vector_storage(norm(), last_value());
-    return known().vectors(goal_.width(), goal_.storage, request_.threads, *sample_);
+    return known().vectors(goal_.width(), goal_.storage, request_.threads, sample());
   }
 
   void solve_exactly(Provenance& provenance) {
@@ -174,79 +167,6 @@ class SpectrumSolver {
     BlockKrylov<double> whole(PackedRows(identity_matrix(size)), goal_, exact_products(), request_);
     best_ = whole.take_packed(goal_.count);
     provenance.absorb("exact", Guarantee::Exact);
-  }
-
-  WeightedPicks first_picks() {
-    const double size = real(goal_.first_rows());
-    return draw_rows(
-        at_least(size / n(), diagonal_, size / std::max(sum_of(diagonal_), goal_.rounding)),
-        fresh());
-  }
-
-  void sample(const WeightedPicks& picks, Storage storage) {
-    require_memory(std::max(row_bytes(sample_rank(goal_), storage),
-                            real(picks.rows.size()) / n() * goal_.bytes_per_row()));
-    if (sample_) sample_->forget_rows();
-    sample_ = sample_columns(*kernel_, points_, picks, diagonal_, goal_, storage, fresh());
-    goal_.rounding = rounding();
-  }
-
-  /// A sample of this size, half of it drawn in proportion to the unexplained trace, meets any
-  /// vector that the factor lacks often enough, if that vector's value is `value` or more.
-  double sample_needed(double trace, double value) const {
-    const double hits =
-        std::max(spectrum_tuning::hits, std::log(real(goal_.count) / request_.delta));
-    return 2 * hits * trace / std::max(value, goal_.rounding);
-  }
-
-  /// The same if the last value is as high as the sample's own view of it.
-  double sample_hoped() const {
-    return sample_needed(known().unexplained_trace(), hoped_value(goal_.count - 1));
-  }
-
-  /// The other half goes where the present vectors are, since the factor is built anew.
-  WeightedPicks next_picks(double size) {
-    Vector<double> shares = sample_->leverages(sample_rank(goal_), request_.threads);
-    add_to(shares.data(), known().unexplained(),
-           1 / std::max(known().unexplained_trace(), goal_.rounding));
-    return draw_rows(at_least(spectrum_tuning::min_chance_share * size / n(), shares, size / 2),
-                     fresh());
-  }
-
-  /// Whether an affordable sample is enough to meet every vector wanted.
-  bool sample_until_covered() {
-    using namespace spectrum_tuning;
-    const double most = max_sample_share * n();
-    double size = real(goal_.first_rows());
-    double trace =
-        sum_of(diagonal_) / 2;  // The first sample was all drawn in proportion to the diagonal.
-    while (size < sample_needed(trace, last_value())) {
-      if (sample_hoped() > most || size >= most) return false;
-      trace = known().unexplained_trace();
-      const double limit = std::max(max_growth * size, min_growth * sample_hoped());
-      const double wanted = sample_overshoot * sample_needed(trace, last_value());
-      size = std::min(most, std::clamp(wanted, min_growth * size, limit));
-      sample(next_picks(size), sample_->factor.storage());
-    }
-    return true;
-  }
-
-  /// A sample that meets many separate clumps of nearly one value ranks them by luck, and Lanczos
-  /// never finds one that its start leaves out altogether. That takes a close rival at the end of
-  /// the start or of the factor, and enough rows outside the start with large enough sums
-  /// (Gershgorin).
-  bool start_may_lack_a_vector() const {
-    using namespace spectrum_tuning;
-    const double rival = unlucky_share * last_value();
-    if (known().value(goal_.width()) < unranked_share * last_value() &&
-        known().value(2 * (goal_.width() - 1)) < rival) {
-      return false;
-    }
-    const Vector<double> leverage = sample_->leverages(goal_.width(), request_.threads);
-    return rival <= add_up(points_.rows(), [&](Index i) {
-             const bool bare = leverage(i) * n() < bare_leverage;
-             return bare && sample_->row_sums(i) >= rival ? diagonal_(i) : 0;
-           });
   }
 
   /// A factor that leaves no more than this has every value within epsilon.
@@ -274,7 +194,7 @@ class SpectrumSolver {
   }
 
   void take_pairs_of(const PivotedCholesky<T>& factor, Provenance& provenance) {
-    sample_->forget_rows();
+    sample().forget_rows();
     goal_.storage = std::same_as<T, float> ? floating(goal_.vector_storage(norm(), last_value()))
                                            : Storage::Double;
     // Any vectors orthogonal to the others will do for values that are only rounding.
@@ -292,8 +212,9 @@ class SpectrumSolver {
   }
 
   bool solve_heavy_support(Provenance& provenance) {
-    if (kernel_->anchored() || sample_hoped() <= spectrum_tuning::narrow_share * n()) return false;
-    if (goal_.tight) sample_->forget_rows();  // Another costs little beside what would follow it.
+    if (kernel_->anchored() || sampler_.size_hoped() <= spectrum_tuning::narrow_share * n())
+      return false;
+    if (goal_.tight) sample().forget_rows();  // Another costs little beside what would follow it.
     goal_.storage = floating(goal_.vector_storage(norm(), last_value()));
     if (!HeavySupport<T>(*problem_, *kernel_, points_, goal_, fresh(), provenance).solve(best_))
       return false;
@@ -304,11 +225,10 @@ class SpectrumSolver {
   void solve_from_sample(Provenance& provenance) {
     // The factor's rounding must stay well below the last value, or it would add to the noise.
     const Storage storage = goal_.storage_within(
-        hoped_value(goal_.count - 1) / norm() / spectrum_tuning::storage_parts, norm());
-    if (sample_->factor.rows() == 0 || sample_->factor.storage() < storage)
-      sample(first_picks(), storage);
-    const bool covered = sample_until_covered() && !start_may_lack_a_vector();
-    sample_->keep_only_factor();
+        sampler_.hoped_value(goal_.count - 1) / norm() / spectrum_tuning::storage_parts, norm());
+    if (sample().factor.rows() == 0 || sample().factor.storage() < storage) sampler_.start(storage);
+    const bool covered = sampler_.grow_until_covered() && !sampler_.start_may_lack_a_vector();
+    sample().keep_only_factor();
     const Index count = points_.rows();
     const bool fast = whole_matrix_cost(*problem_, 0, count, goal_.epsilon) <
                       CostModel(problem_->kernel).triangle(count) / real(goal_.width());
@@ -316,7 +236,7 @@ class SpectrumSolver {
     if (covered && (!by_method || kernel_->anchored())) return refine_by_thinning(provenance);
     provenance.absorb("block-krylov", Guarantee::Empirical);
     PackedRows start = covered ? sampled_start() : random_start();
-    sample_->forget_rows();
+    sample().forget_rows();
     refine_by_method(std::move(start), fast, provenance);
   }
 
@@ -329,12 +249,12 @@ class SpectrumSolver {
   void refine_by_thinning(Provenance& provenance) {
     using namespace spectrum_tuning;
     goal_.storage = goal_.vector_storage(norm(), last_value());
-    const Thinning rough = thinned(*sample_).affordable(known(), *sample_, goal_, fresh());
+    const Thinning rough = thinned(sample()).affordable(known(), sample(), goal_, fresh());
     const double rank = std::sqrt(finer_rank_cost * n() / real(rough.groups));
     if (rank >= std::max(min_finer_rank, min_rank_gain * real(sample_rank(goal_)))) {
       PivotedCholesky<T> finer = pivots(std::min(rank, max_rank_gain * real(sample_rank(goal_))));
-      if (finer.grow(*sample_)) return take_pairs_of(finer, provenance);
-      const Thinning thinning = thinned(finer).affordable(known(), *sample_, goal_, fresh());
+      if (finer.grow(sample())) return take_pairs_of(finer, provenance);
+      const Thinning thinning = thinned(finer).affordable(known(), sample(), goal_, fresh());
       if (thinning.groups > rough.groups) {
         // Its vectors are the better start, unless they may lack one that the sample met.
         const LowRank<T>& whole = finer.known();
@@ -342,17 +262,17 @@ class SpectrumSolver {
             whole.unexplained_trace() < unlucky_share * last_value()
                 ? whole.vectors(goal_.width(), goal_.storage, request_.threads, finer)
                 : sampled_start();
-        sample_->forget_rows();
+        sample().forget_rows();
         return iterate_thinned(std::move(start), finer, thinning, provenance);
       }
     }
-    iterate_thinned(sampled_start(), *sample_, rough, provenance);
+    iterate_thinned(sampled_start(), sample(), rough, provenance);
   }
 
   void iterate_thinned(PackedRows start, const LowRankFactor& factor, const Thinning& thinning,
                        Provenance& provenance) {
     provenance.absorb("block-krylov", Guarantee::Empirical);
-    const double factor_bytes = row_bytes(sample_->factor.cols(), sample_->factor.storage());
+    const double factor_bytes = row_bytes(sample().factor.cols(), sample().factor.storage());
     for (Index groups = thinning.groups; groups > 1; groups /= spectrum_tuning::group_refinement) {
       const auto product = [&](const PackedRows& block) {
         return thinned(factor)(block, groups, fresh());
@@ -363,11 +283,11 @@ class SpectrumSolver {
           double& residual = best_.residual_norms(c);
           residual = std::sqrt(square(residual) + thinning.variances(c) * real(groups - 1));
         }
-        return sample_->forget_rows();
+        return sample().forget_rows();
       }
       start = best_.vectors;
     }
-    sample_->forget_rows();
+    sample().forget_rows();
     iterate(std::move(start), exact_products(), false);
   }
 
@@ -418,7 +338,7 @@ class SpectrumSolver {
   Index rank_;
   Vector<double> diagonal_;
   Index draws_ = 0;
-  std::optional<ColumnSample<T>> sample_;  // The last one.
+  ColumnSampler<T> sampler_;
   PackedPairs best_;
   double hidden_residual_ = 0;
 };
