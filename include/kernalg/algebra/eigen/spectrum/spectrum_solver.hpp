@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <utility>
 
+#include "kernalg/algebra/eigen/spectrum/column_sampler.hpp"
 #include "kernalg/algebra/eigen/spectrum/heavy_support.hpp"
+#include "kernalg/algebra/eigen/spectrum/pivoted_cholesky.hpp"
 #include "kernalg/algebra/eigen/spectrum/thinned_product.hpp"
 #include "kernalg/kde/fast_sums/engines.hpp"
 
@@ -20,13 +21,13 @@
 // A small input, or the Exact method, goes straight to block Lanczos on exact products. Every route
 // computes through a WorkingKernel, which keeps rounding below the values wanted.
 //
-// Invariant. The approximation's eigenvalues are lower bounds on the true ones, and a vector that
-// it lacks, with value v, holds at least v of the trace that it leaves unexplained.
-//
 // Cost. The first two routes are linear in n for a given rank or support. The third takes from a
 // small share of one exact product, for a wide kernel, to tens of them for a flat spectrum.
 //
-// Source. Pivoted Cholesky (low_rank.hpp) and block Lanczos are standard. The choice among the
+// Memory. With many rows, vectors are packed in as few digits as the goal allows, and each route
+// asks for its room once it knows how few that is.
+//
+// Source. Pivoted Cholesky and block Lanczos are standard. The choice among the
 // routes, the heavy support and the thinned products carry no proof, and none of this is in the
 // paper.
 namespace kernalg::detail {
@@ -62,14 +63,23 @@ class SpectrumSolver {
               kernel.rounding(0),
               kernel.precision()},
         rank_(count_distinct(rows_of(points), goal_.uncentred_count()) - (centred ? 1 : 0)),
-        diagonal_(kernel.diagonal(rows_of(points), request)) {
-    request.require_memory(n() * goal_.bytes_per_row(), "the vectors of a block Krylov method");
+        diagonal_(kernel.diagonal(rows_of(points), request)),
+        sampler_(kernel, points, diagonal_, goal_, request.branch(-2)) {
+    goal_.tight = n() * goal_.bytes_per_row() >
+                  std::min(spectrum_tuning::unpacked_bytes, request.memory_limit);
+    require_memory(real(count) * 2 * sizeof(T));  // The vectors, packed and as returned.
   }
 
+  SpectrumSolver(const SpectrumSolver&) = delete;
+  SpectrumSolver& operator=(const SpectrumSolver&) = delete;
+
   /// The best pairs so far, if any, even after a run that stopped short.
-  const RitzPairs& best() const { return best_; }
-  /// What the products behind the residuals left out, at most.
-  double hidden_residual() const { return hidden_residual_; }
+  const PackedPairs& best() const { return best_; }
+  /// What the products and the storage behind the residuals left out, at most.
+  double hidden_residual() const {
+    const double error = storage_error(goal_.storage);
+    return hidden_residual_ + (error > goal_.precision ? error * norm() : 0);
+  }
   double rounding() const { return kernel_->rounding(top_value()); }
   /// Duplicates make the values from this place on exactly zero.
   Index rank() const { return rank_; }
@@ -78,12 +88,13 @@ class SpectrumSolver {
   /// Returns whether rounding leaves all the values within epsilon. If the first sample shows that
   /// it will not, and the kernel can be widened, it solves nothing.
   bool run(Provenance& provenance) {
-    const double size = real(goal_.first_rows());
-    if (problem_->exact || size > spectrum_tuning::max_sample_share * n()) {
+    if (problem_->exact || real(goal_.first_rows()) > spectrum_tuning::max_sample_share * n()) {
       solve_exactly(provenance);
     } else {
-      sample(at_least(size / n(), diagonal_, size / std::max(sum_of(diagonal_), goal_.rounding)));
-      if (rank_ > 0 && !resolves(hoped_value(rank_ - 1)) && kernel_->can_widen()) return false;
+      // Most routes need only this factor's values, which its storage does not touch.
+      sampler_.start(goal_.tight ? Storage::Short : Storage::Double);
+      if (rank_ > 0 && !resolves(sampler_.hoped_value(rank_ - 1)) && kernel_->can_widen())
+        return false;
       if (!solve_low_rank(provenance) && !solve_heavy_support(provenance))
         solve_from_sample(provenance);
     }
@@ -93,38 +104,39 @@ class SpectrumSolver {
  private:
   double n() const { return real(points_.rows()); }
   Request fresh() { return request_.branch(draws_++); }
+  void require_memory(double bytes) const { require_row_bytes(points_.rows(), bytes, request_); }
+  ColumnSample<T>& sample() { return sampler_.sample(); }
+  const LowRank<T>& known() { return sample().known; }
   /// Lower bounds on the first value, and on the last one wanted.
   double top_value() const {
-    return std::max(known_ ? known_->value(0) : 0, best_.values.size() > 0 ? best_.values(0) : 0);
+    return std::max(sampler_.value(0), best_.values.size() > 0 ? best_.values(0) : 0);
   }
-  double last_value() const { return known_->value(goal_.count - 1); }
-  /// The sample's own view of a value, which tends to be high.
-  double hoped_value(Index place) const {
-    return std::max(known_->value(place), sample_.values(place));
-  }
+  double last_value() const { return sampler_.value(goal_.count - 1); }
+  double norm() const { return kernel_->norm(top_value()); }
   /// Rounding may take half of the error allowed.
   bool resolves(double value) const { return 2 * rounding() <= goal_.epsilon * value; }
 
-  BlockProduct exact_products() const {
-    return [this](const Matrix<double>& block) {
+  PackedProduct exact_products() const {
+    return [this](const PackedRows& block) {
       expect(request_, n() * (n() + 2 * panel_width) / 2);
-      return kernel_->times(rows_of(points_), block, request_);
+      return packed_product(*kernel_, rows_of(points_), block, goal_.tight, request_);
     };
   }
 
-  /// Block Lanczos. It returns false if the products are `noisy`, and too much so.
-  bool iterate(Matrix<double> start, const BlockProduct& product, bool noisy) {
+  /// Block Lanczos, on products that hold `extra` bytes a row. It returns false if they are
+  /// `noisy`, and too much so.
+  bool iterate(PackedRows start, const PackedProduct& product, bool noisy, double extra = 0) {
+    require_memory(goal_.lanczos_bytes_per_row() + extra);
     BlockKrylov<double> krylov(std::move(start), goal_, product, fresh());
     bool converged = false;
     best_ = {};  // They are as large as the new ones, which take their place however this ends.
     try {
-      converged = krylov.converge(
-          noisy, [&](const RitzPairs& pairs) { request_.monitor->iterated(pairs.values(0)); });
+      converged = krylov.converge(noisy, [&](double top) { request_.monitor->iterated(top); });
     } catch (const Stopped&) {
-      best_ = krylov.take_pairs();
+      best_ = krylov.take_packed(goal_.count);
       throw;
     }
-    best_ = krylov.take_pairs();
+    best_ = krylov.take_packed(converged ? goal_.count : goal_.width());
     if (!converged && !noisy) request_.monitor->give_up();
     return converged;
   }
@@ -132,9 +144,15 @@ class SpectrumSolver {
   /// No columns, for Lanczos to fill at random. A start that favours some vectors would settle on
   /// them, and one that is only faintly there must have time to grow: it shows in the residuals
   /// long before it shows in the values.
-  Matrix<double> random_start() {
+  PackedRows random_start() {
     goal_.residual_share = std::min(goal_.epsilon, spectrum_tuning::wary_residual);
-    return filled(points_.rows(), 0, 0);
+    goal_.storage = goal_.vector_storage(norm(), last_value());
+    return {points_.rows(), 0, Storage::Double};
+  }
+
+  PackedRows sampled_start() {
+    goal_.storage = goal_.vector_storage(norm(), last_value());
+    return known().vectors(goal_.width(), goal_.storage, request_.threads, sample());
   }
 
   void solve_exactly(Provenance& provenance) {
@@ -145,89 +163,59 @@ class SpectrumSolver {
       iterate(random_start(), exact_products(), false);
       return;
     }
-    Matrix<double> identity = filled(size, size, 0);
-    for (Index i = 0; i < size; ++i) identity(i, i) = 1;
-    best_ =
-        BlockKrylov<double>(std::move(identity), goal_, exact_products(), request_).take_pairs();
+    require_memory(row_bytes(whole_matrix_copies * size, Storage::Double));
+    BlockKrylov<double> whole(PackedRows(identity_matrix(size)), goal_, exact_products(), request_);
+    best_ = whole.take_packed(goal_.count);
     provenance.absorb("exact", Guarantee::Exact);
   }
 
-  void sample(Span chances) {
-    sample_ =
-        sample_columns(*kernel_, points_, chances, diagonal_, goal_.uncentred_count(), fresh());
-    known_.emplace(std::move(sample_.factor), diagonal_, goal_.centred, request_.threads);
-    goal_.rounding = rounding();
+  /// A factor that leaves no more than this has every value within epsilon.
+  double trace_allowed() const {
+    return std::max(goal_.epsilon * last_value() - goal_.rounding, goal_.rounding);
   }
 
-  /// A sample of this size, half of it drawn in proportion to the unexplained trace, meets any
-  /// vector that the factor lacks often enough, if that vector's value is `value` or more.
-  double sample_needed(double trace, double value) const {
-    const double hits =
-        std::max(spectrum_tuning::hits, std::log(real(goal_.count) / request_.delta));
-    return 2 * hits * trace / std::max(value, goal_.rounding);
-  }
-
-  /// The same if the last value is as high as the sample's own view of it.
-  double sample_hoped() const {
-    return sample_needed(known_->unexplained_trace(), hoped_value(goal_.count - 1));
-  }
-
-  /// Whether an affordable sample is enough to meet every vector wanted.
-  bool sample_until_covered() {
-    using namespace spectrum_tuning;
-    const double most = max_sample_share * n();
-    double size = real(goal_.first_rows());
-    double trace =
-        sum_of(diagonal_) / 2;  // The first sample was all drawn in proportion to the diagonal.
-    while (size < sample_needed(trace, last_value())) {
-      if (sample_hoped() > most || size >= most) return false;
-      trace = known_->unexplained_trace();
-      const double limit = std::max(max_growth * size, min_growth * sample_hoped());
-      const double wanted = sample_overshoot * sample_needed(trace, last_value());
-      size = std::min(most, std::clamp(wanted, min_growth * size, limit));
-      // The other half goes where the present vectors are, since the factor is built anew.
-      Vector<double> shares = leverages(known_->factor());
-      add_to(shares.data(), known_->unexplained(), 1 / std::max(trace, goal_.rounding));
-      sample(at_least(min_chance_share * size / n(), shares, size / 2));
-    }
-    return true;
-  }
-
-  /// A sample that meets many separate clumps of nearly one value ranks them by luck, and Lanczos
-  /// never finds one that its start leaves out altogether. That takes a close rival at the end of
-  /// the start or of the factor, and enough rows outside the start with large enough sums
-  /// (Gershgorin).
-  bool start_may_lack_a_vector() const {
-    using namespace spectrum_tuning;
-    const double rival = unlucky_share * last_value();
-    if (known_->value(goal_.width()) < unranked_share * last_value() &&
-        known_->value(2 * (goal_.width() - 1)) < rival) {
-      return false;
-    }
-    const Vector<double> leverage = leverages(known_->leading(goal_.width()));
-    return rival <= add_up(points_.rows(), [&](Index i) {
-             const bool bare = leverage(i) * n() < bare_leverage;
-             return bare && sample_.row_sums(i) >= rival ? diagonal_(i) : 0;
-           });
+  PivotedCholesky<T> pivots(double max_rank) {
+    return {*kernel_, points_, diagonal_, goal_.centred, trace_allowed(), max_rank, fresh()};
   }
 
   bool solve_low_rank(Provenance& provenance) {
     using namespace spectrum_tuning;
-    const double target = std::max(goal_.epsilon * last_value() - goal_.rounding, goal_.rounding);
-    if (known_->unexplained_trace() > low_rank_reach * target) return false;
-    std::optional<Matrix<double>> factor = pivoted_cholesky(
-        *kernel_, points_, diagonal_, target, rank_per_vector * goal_.width(), fresh());
-    if (!factor) return false;
-    const LowRank<T> whole(std::move(*factor), diagonal_, goal_.centred, request_.threads);
-    const auto product = [&](const Matrix<double>& block) { return whole.times(block); };
-    best_ = BlockKrylov<double>(whole.leading(goal_.width()), goal_, product, fresh()).take_pairs();
-    hidden_residual_ = whole.unexplained_trace();
-    provenance.absorb("pivoted-cholesky", Guarantee::Deterministic);
+    // More digits take more pivots, which many rows repay: a pass costs the square of the rank for
+    // each, and an exact product their number.
+    const double rank = real(rank_per_vector * goal_.width());
+    const double digits = std::log(goal_.epsilon) / std::log(usual_epsilon);
+    const double effort = std::max(1.0, std::min(digits, std::sqrt(n()) / rank));
+    if (known().unexplained_trace() > std::pow(low_rank_reach, effort) * trace_allowed())
+      return false;
+    PivotedCholesky<T> factor = pivots(effort * rank);
+    if (!factor.reach_target(known())) return false;
+    take_pairs_of(factor, provenance);
     return true;
   }
 
+  void take_pairs_of(const PivotedCholesky<T>& factor, Provenance& provenance) {
+    sample().forget_rows();
+    goal_.storage = std::same_as<T, float> ? floating(goal_.vector_storage(norm(), last_value()))
+                                           : Storage::Double;
+    // Any vectors orthogonal to the others will do for values that are only rounding.
+    const LowRank<T>& whole = factor.known();
+    const Index count = goal_.count;
+    const Index sound =
+        std::min(count, whole.count_above(goal_.rounding / spectrum_tuning::sample_rounding_parts));
+    best_ = {
+        tabulate(count, [&](Index c) { return whole.value(c); }),
+        whole.vectors(sound, goal_.storage, request_.threads, factor, count - sound, fresh().seed),
+        tabulate(count, [&](Index c) { return c < sound ? 0 : whole.value(sound); }),
+        tabulate(count, [&](Index c) { return c < sound ? whole.image_mean(c) : 0; })};
+    hidden_residual_ = whole.unexplained_trace();
+    provenance.absorb("pivoted-cholesky", Guarantee::Deterministic);
+  }
+
   bool solve_heavy_support(Provenance& provenance) {
-    if (kernel_->anchored() || sample_hoped() <= spectrum_tuning::narrow_share * n()) return false;
+    if (kernel_->anchored() || sampler_.size_hoped() <= spectrum_tuning::narrow_share * n())
+      return false;
+    if (goal_.tight) sample().forget_rows();  // Another costs little beside what would follow it.
+    goal_.storage = floating(goal_.vector_storage(norm(), last_value()));
     if (!HeavySupport<T>(*problem_, *kernel_, points_, goal_, fresh(), provenance).solve(best_))
       return false;
     provenance.absorb("heavy-support", Guarantee::Empirical);
@@ -235,44 +223,105 @@ class SpectrumSolver {
   }
 
   void solve_from_sample(Provenance& provenance) {
-    const bool covered = sample_until_covered() && !start_may_lack_a_vector();
-    Matrix<double> start = covered ? known_->leading(goal_.width()) : random_start();
-    provenance.absorb("block-krylov", Guarantee::Empirical);
+    // The factor's rounding must stay well below the last value, or it would add to the noise.
+    const Storage storage = goal_.storage_within(
+        sampler_.hoped_value(goal_.count - 1) / norm() / spectrum_tuning::storage_parts, norm());
+    if (sample().factor.rows() == 0 || sample().factor.storage() < storage) sampler_.start(storage);
+    const bool covered = sampler_.grow_until_covered() && !sampler_.start_may_lack_a_vector();
+    sample().keep_only_factor();
     const Index count = points_.rows();
     const bool fast = whole_matrix_cost(*problem_, 0, count, goal_.epsilon) <
                       CostModel(problem_->kernel).triangle(count) / real(goal_.width());
-    if (covered && ((problem_->automatic && !fast) || kernel_->anchored()))
-      return refine_by_thinning(std::move(start));
-    refine_by_method(std::move(start), provenance);
+    const bool by_method = !problem_->automatic || (fast && method_reaches(method_epsilon()));
+    if (covered && (!by_method || kernel_->anchored())) return refine_by_thinning(provenance);
+    provenance.absorb("block-krylov", Guarantee::Empirical);
+    PackedRows start = covered ? sampled_start() : random_start();
+    sample().forget_rows();
+    refine_by_method(std::move(start), fast, provenance);
   }
 
-  void refine_by_thinning(Matrix<double> start) {
-    const ThinnedProduct<T> thinned(*kernel_, points_, *known_, request_.threads);
-    for (Index groups = thinned.affordable_groups(goal_, fresh()); groups > 1;
-         groups /= spectrum_tuning::group_refinement) {
-      const auto product = [&](const Matrix<double>& block) {
-        return thinned(block, groups, fresh());
+  ThinnedProduct<T> thinned(const LowRankFactor& factor) const {
+    return {*kernel_, rows_of(points_), factor, goal_.tight};
+  }
+
+  /// Where the sample's factor leaves so much noise that the groups would be large, more pivots
+  /// cost less than those, and may even settle the matter.
+  void refine_by_thinning(Provenance& provenance) {
+    using namespace spectrum_tuning;
+    goal_.storage = goal_.vector_storage(norm(), last_value());
+    const Thinning rough = thinned(sample()).affordable(known(), sample(), goal_, fresh());
+    const double rank = std::sqrt(finer_rank_cost * n() / real(rough.groups));
+    if (rank >= std::max(min_finer_rank, min_rank_gain * real(sample_rank(goal_)))) {
+      PivotedCholesky<T> finer = pivots(std::min(rank, max_rank_gain * real(sample_rank(goal_))));
+      if (finer.grow(sample())) return take_pairs_of(finer, provenance);
+      const Thinning thinning = thinned(finer).affordable(known(), sample(), goal_, fresh());
+      if (thinning.groups > rough.groups) {
+        // Its vectors are the better start, unless they may lack one that the sample met.
+        const LowRank<T>& whole = finer.known();
+        PackedRows start =
+            whole.unexplained_trace() < unlucky_share * last_value()
+                ? whole.vectors(goal_.width(), goal_.storage, request_.threads, finer)
+                : sampled_start();
+        sample().forget_rows();
+        return iterate_thinned(std::move(start), finer, thinning, provenance);
+      }
+    }
+    iterate_thinned(sampled_start(), sample(), rough, provenance);
+  }
+
+  void iterate_thinned(PackedRows start, const LowRankFactor& factor, const Thinning& thinning,
+                       Provenance& provenance) {
+    provenance.absorb("block-krylov", Guarantee::Empirical);
+    const double factor_bytes = row_bytes(sample().factor.cols(), sample().factor.storage());
+    for (Index groups = thinning.groups; groups > 1; groups /= spectrum_tuning::group_refinement) {
+      const auto product = [&](const PackedRows& block) {
+        return thinned(factor)(block, groups, fresh());
       };
-      if (iterate(std::move(start), product, true)) return;
+      if (iterate(std::move(start), product, true, factor_bytes)) {
+        // Lanczos takes noise that is small beside a residual for part of the matrix.
+        for (Index c = 0; c < goal_.count; ++c) {
+          double& residual = best_.residual_norms(c);
+          residual = std::sqrt(square(residual) + thinning.variances(c) * real(groups - 1));
+        }
+        return sample().forget_rows();
+      }
       start = best_.vectors;
     }
+    sample().forget_rows();
     iterate(std::move(start), exact_products(), false);
   }
 
   /// A method's error is relative to the largest eigenvalue, and may be a bias. It knows only the
   /// kernel itself, and the points' own precision.
-  void refine_by_method(Matrix<double> start, Provenance& provenance) {
+  double method_epsilon() const {
+    return kernel_->anchored() ? 0 : goal_.epsilon * last_value() / norm() / 2;
+  }
+  static bool method_reaches(double epsilon) {
+    return epsilon > spectrum_tuning::min_method_epsilons * min_epsilon<T>;
+  }
+
+  /// `fast` sums take one vector at a time, whereas other methods may share each entry among a
+  /// whole block.
+  void refine_by_method(PackedRows start, bool fast, Provenance& provenance) {
     using namespace spectrum_tuning;
-    const double spread = kernel_->anchored() ? 0 : last_value() / kernel_->norm(top_value());
-    for (double e = goal_.epsilon * spread / 2; e > min_method_epsilons * min_epsilon<T>;
-         e /= method_refinement) {
+    const Index batch = goal_.tight && fast ? 1 : goal_.width();
+    for (double e = method_epsilon(); method_reaches(e); e /= method_refinement) {
       const auto accuracy = [&] { return with_accuracy(fresh(), e, request_.delta); };
       const Multiplier<T> multiplier(*problem_, points_, accuracy());
-      const auto product = [&](const Matrix<double>& block) {
-        return multiplier.apply(nullptr, block, false, accuracy(), provenance);
+      const auto product = [&](const PackedRows& block) {
+        PackedRows images(block.rows(), block.cols(), floating(block.storage()));
+        for (Index c = 0; c < block.cols(); c += batch) {
+          auto some =
+              uninitialised<Matrix<double>>(block.rows(), std::min(batch, block.cols() - c));
+          block.read(block.all(), c, some.cols(), some.data());
+          some = multiplier.apply(nullptr, some, false, accuracy(), provenance);
+          images.write(block.all(), c, some.cols(), some.data());
+        }
+        return images;
       };
-      if (iterate(std::move(start), product, true)) {
-        hidden_residual_ = e * kernel_->norm(top_value());
+      if (iterate(std::move(start), product, true,
+                  row_bytes(method_copies * batch, Storage::Double))) {
+        hidden_residual_ = e * norm();
         return;
       }
       start = best_.vectors;
@@ -289,9 +338,8 @@ class SpectrumSolver {
   Index rank_;
   Vector<double> diagonal_;
   Index draws_ = 0;
-  ColumnSample sample_;              // The last one.
-  std::optional<LowRank<T>> known_;  // Its factor.
-  RitzPairs best_;
+  ColumnSampler<T> sampler_;
+  PackedPairs best_;
   double hidden_residual_ = 0;
 };
 
