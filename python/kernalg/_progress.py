@@ -11,6 +11,7 @@ from kernalg._stored import public
 
 BAR_WIDTH = 24  # With its label, the line then fits 80 columns.
 REDRAW_SECONDS = 0.1  # Smooth to the eye, and no flood in a notebook or a log.
+STOPPED = "cancelled", "budget-exhausted"
 
 Result = TypeVar("Result")
 
@@ -78,7 +79,7 @@ def watched(function: Callable[..., Result], watcher: Watcher, *arguments: Any) 
     bar, complete = Bar(), False
     try:
         result = function(*arguments, bar)
-        complete = not isinstance(result, dict) or result["status"] == "complete"
+        complete = not isinstance(result, dict) or result["status"] not in STOPPED
         return result
     finally:
         bar.finish(complete)

@@ -58,6 +58,7 @@ void define_calls(nb::module_& module) {
 
 NB_MODULE(_native, module) {
   using namespace native;
+  nb::set_leak_warnings(false);  // A user who still holds a kernel at exit has done no wrong.
   module.attr("version") = KERNALG_VERSION;
   module.def("release_threads", release_threads);
   module.def("normal_cdf", normal_cdf);

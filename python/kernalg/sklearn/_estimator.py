@@ -1,5 +1,6 @@
 """What the four estimators share."""
 
+import os
 from collections.abc import Callable, Collection, Hashable
 from typing import Any, TypeVar
 
@@ -11,7 +12,7 @@ from sklearn.utils import check_random_state
 from kernalg._algebra import multiply
 from kernalg._arguments import DOUBLE, Array, Doubles, refusal
 from kernalg._kernels import Gaussian, Kernel, Laplacian
-from kernalg._options import RunOptions
+from kernalg._options import Options
 from kernalg._stored import State, opened, stamped
 
 Built = TypeVar("Built")
@@ -35,9 +36,13 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         built: Built = self._built[key]
         return built
 
-    def _run_options(self) -> RunOptions:
+    def _run_options(self) -> Options:
         """From `random_state` and `n_jobs`. By default a fit is repeatable, on all cores."""
-        options: RunOptions = {}
+        options: Options = {}
+        if hasattr(
+            os, "sysconf"
+        ):  # The originals have no parameter that could raise a lower limit.
+            options["memory_limit"] = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         if self.random_state is not None:
             options["seed"] = check_random_state(self.random_state).randint(np.iinfo(np.int32).max)
         if self.n_jobs is not None:

@@ -87,7 +87,7 @@ class ColumnSampler {
   /// vector that the factor lacks often enough, if that vector's value is `value` or more.
   double size_needed(double trace, double value) const {
     const double hits =
-        std::max(spectrum_tuning::hits, std::log(real(goal_->count) / request_.delta));
+        std::max(spectrum_tuning::hits, std::log(real(goal_->count)) + log_inverse(request_.delta));
     return 2 * hits * trace / std::max(value, goal_->rounding);
   }
 
