@@ -18,7 +18,7 @@ from kernalg._stored import State, public
 
 def _ridges(ridge: ArrayLike, count: int) -> Doubles:
     array = as_real("ridge", ridge)
-    return as_columns("ridge", np.broadcast_to(array, count) if array.ndim == 0 else array)
+    return as_columns("ridge", np.full(count, array) if array.ndim == 0 else array)
 
 
 def solve(
@@ -107,6 +107,6 @@ def kernel_ridge(
     """
     table = np.array(as_points(points), DOUBLE)
     columns, flat = as_vectors("targets", targets)
-    ridges = _ridges(ridge, len(table)).copy()
+    ridges = np.array(_ridges(ridge, len(table)))
     parts = {"points": table, "targets": columns.copy(), "ridges": ridges, "flat": flat}
     return KernelRidge._made(parts, kernel, options, Options)

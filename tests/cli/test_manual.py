@@ -25,4 +25,5 @@ def test_each_example() -> None:
         )
         assert process.returncode == 0, script + process.stderr
         if shown:
-            assert tokens(process.stdout) == approx(tokens(shown), rel=1e-4)
+            near = [t if isinstance(t, str) else approx(t, rel=1e-4) for t in tokens(shown)]
+            assert tokens(process.stdout) == near

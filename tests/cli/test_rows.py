@@ -113,7 +113,8 @@ def test_a_point_of_weight_zero_gets_its_density_where_float_ends() -> None:
     process = run(f"{line} --leave-one-out --json")
     found = parse_json(process.stdout)
     assert found["precision"] == "float"
-    assert found["values"] == approx([2**-0.01, 2**-0.01, 1e80**-0.01, None, 0.98067], rel=1e-4)
+    assert found["values"].pop(3) is None
+    assert found["values"] == approx([2**-0.01, 2**-0.01, 1e80**-0.01, 0.98067], rel=1e-4)
     assert b"nan at 1 point" in process.stderr
     np.save("w.npy", np.zeros(5))
     assert "the weights is 0" in refusal(line)
