@@ -43,14 +43,18 @@ def test_algebra(dtype, epsilon):
     x, y, options = X.astype(dtype), Y.astype(dtype), {"epsilon": epsilon}
     assert_near(kernalg.kernel_sum(x, KERNEL, **options).value, K.sum(), epsilon)
     assert_near(kernalg.kernel_sum(x, KERNEL, W, **options).value, W @ K @ W, epsilon)
-    assert_near(kernalg.kernel_sum(x, KERNEL, weights=W, **options).value, W @ K @ W, epsilon)
+    assert_near(
+        kernalg.kernel_sum(x, weights=W, kernel=KERNEL, **options).value, W @ K @ W, epsilon
+    )
     assert_near(kernalg.kernel_sum(y, x, KERNEL, **options).value, CROSS.sum(), epsilon)
 
     columns = np.column_stack([W, W**2])
     product = kernalg.multiply(x, KERNEL, v=columns, **options).values
     assert product.dtype == dtype
     assert_near(product, K @ columns, epsilon)
-    assert_near(kernalg.multiply(y, x, KERNEL, W, **options).values, CROSS @ W, epsilon)
+    assert_near(
+        kernalg.multiply(v=W, y=x, x=y, kernel=KERNEL, **options).values, CROSS @ W, epsilon
+    )
 
     values = np.linalg.eigvalsh(K)[::-1]
     top = kernalg.top_eigenpair(x, KERNEL, **options)

@@ -16,12 +16,11 @@ from kernalg._kernels import Gaussian, handle_of
 from kernalg._options import Options, call
 from kernalg._results import Embedding, result, warn_caller
 from kernalg._stored import public
-from kernalg.sklearn._estimator import Estimator, gamma_for
+from kernalg.sklearn._estimator import Estimator, gamma_for, peak_signs
 
 FINEST_TOL = 1e-6  # The least epsilon of an embedding, and so what "auto" means.
-DENSE_ROWS = (
-    1500  # Up to here a graph's Laplacian is as a rule quicker to factor as a dense matrix.
-)
+# Up to so many rows, a graph's Laplacian is as a rule quicker to factor as a dense matrix.
+DENSE_ROWS = 1500
 
 
 @public
@@ -89,6 +88,5 @@ class SpectralEmbedding(Estimator, Original):  # type: ignore[misc]
                 UserWarning,
             )
         coordinates = found.coordinates / np.sqrt(found.degrees.sum() or 1)
-        signs = np.where(coordinates.max(axis=0) >= -coordinates.min(axis=0), 1, -1)
-        embedding: Array = coordinates * signs
+        embedding: Array = coordinates * peak_signs(coordinates)
         return embedding.astype(points.dtype if points.dtype.kind == "f" else DOUBLE, copy=False)

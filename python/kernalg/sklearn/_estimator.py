@@ -81,3 +81,8 @@ def kernel_times(
     if kernel is None:
         return np.asarray(rows @ (sources.T @ coefficients))
     return np.asarray(multiply(rows, sources, kernel, coefficients, epsilon=accuracy).values)
+
+
+def peak_signs(columns: Array) -> Array:
+    """What makes each column's entry of largest magnitude positive, as in scikit-learn."""
+    return np.where(columns.max(axis=0) >= -columns.min(axis=0), 1, -1)

@@ -12,12 +12,18 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from kernalg import _native
 from kernalg._arguments import DOUBLE, SINGLE, Array, Doubles, as_columns, refusal
-from kernalg._components import pca_coefficients
+from kernalg._components import FINEST_ACCURACY, pca_coefficients
 from kernalg._kernels import Kernel, handle_of
 from kernalg._options import Options, call
 from kernalg._results import Eigenpairs, result
 from kernalg._stored import public
-from kernalg.sklearn._estimator import Estimator, gamma_for, kernel_times, pairwise_kernel
+from kernalg.sklearn._estimator import (
+    Estimator,
+    gamma_for,
+    kernel_times,
+    pairwise_kernel,
+    peak_signs,
+)
 from kernalg.sklearn._ridge import ridge_weights
 
 # What a `tol` of 0 means. Up to so many rows, the original's matrix fits in 20 GB, and its numbers
@@ -29,8 +35,8 @@ EXACT_TOL, FAST_SUM_TOL, SAMPLED_TOL = 1e-8, 1e-6, 1e-2
 DENSE_ROWS, DENSE_SHARE = 200, 0.1
 # As in scikit-learn, a value below this share of the largest counts as 0.
 ZERO_SHARES = {DOUBLE: 1e-12, SINGLE: 2e-7}
-# Of the product in `transform`: about the finest that fast sums give.
-TRANSFORM_ACCURACY = 1e-10
+# Of the product in `transform`. Even the coarser is too fine for sampling, whose noise would show.
+TRANSFORM_ACCURACIES = FINEST_ACCURACY, 1e-10
 
 
 @public
@@ -54,12 +60,12 @@ class KernelPCA(Estimator, Original):  # type: ignore[misc]
         self.X_fit_ = validate_data(self, X, dtype=(DOUBLE, SINGLE), copy=self.copy_X)
         points = self.X_fit_.astype(DOUBLE, copy=False)
         self.gamma_ = gamma_for(self.gamma, points.shape[1])
-        self.tol_ = self.tol or self._default_tol(*points.shape)
+        self.tol_ = max(self.tol or self._default_tol(*points.shape), FINEST_ACCURACY)
         count = min(self.n_components or len(points), len(points))
 
         values, vectors, first = self._eigenpairs(points, count)
         values[values <= ZERO_SHARES[self.X_fit_.dtype] * max(values[0], 0)] = 0
-        signs = np.where(vectors.max(axis=0) >= -vectors.min(axis=0), 1, -1)
+        signs = peak_signs(vectors)
         vectors *= signs
         if self.remove_zero_eig or self.n_components is None:
             count = np.count_nonzero(values)
@@ -86,7 +92,10 @@ class KernelPCA(Estimator, Original):  # type: ignore[misc]
         coefficients = pca_coefficients(self.eigenvectors_, np.sqrt(self.eigenvalues_))
         # The first point's coordinates are known, and so fix the constant that centring adds.
         rows = np.vstack([self.X_fit_[:1], queries])
-        products = kernel_times(rows, self.X_fit_, self._kernel(), coefficients, TRANSFORM_ACCURACY)
+        # A product errs in proportion to n, and the coordinates are in proportion to their value.
+        least = np.min(self.eigenvalues_, where=self.eigenvalues_ > 0, initial=np.inf)
+        accuracy = np.clip(self.tol_ * float(least) / len(self.X_fit_), *TRANSFORM_ACCURACIES)
+        products = kernel_times(rows, self.X_fit_, self._kernel(), coefficients, accuracy)
         coordinates: Array = products[1:] - products[0] + self._first
         return coordinates.astype(rows.dtype, copy=False)
 

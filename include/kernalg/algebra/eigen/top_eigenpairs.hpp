@@ -64,7 +64,8 @@ template <Real T>
 void copy_vectors(const SpectrumSolver<T>& solver, Index flat, bool components, int threads,
                   Spectrum<T>& spectrum) {
   const PackedPairs& best = solver.best();
-  Matrix<T>&vectors = spectrum.pairs.vectors, &remainders = spectrum.remainders;
+  Matrix<T>& vectors = spectrum.pairs.vectors;
+  Matrix<T>& remainders = spectrum.remainders;
   const Index n = vectors.rows();
   FinalVectors<double> columns(best.vectors, n, vectors.cols() - flat, components || flat > 0,
                                threads);
