@@ -23,7 +23,7 @@ Doubles = NDArray[np.float64]
 
 MILLION = 10**6
 PEER_QUERIES = 200  # The originals' time is in proportion to the queries, and is scaled from these.
-ROUNDS, ROUND_SECONDS = 5, 0.1  # Short calls take turns, so that a slow spell hits both sides.
+ROUNDS, ROUND_SECONDS = 7, 0.1  # Short calls take turns, so that a slow spell hits both sides.
 SETTLE_SECONDS = 0.15  # Idle threads of OpenMP and OpenBLAS spin for a while before they sleep.
 
 

@@ -12,8 +12,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Doubles: TypeAlias = NDArray[np.float64]
 
 SINGLE, DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
-# The types that float32 holds exactly in less room, and that the library computes in float32 for.
-NARROW = frozenset(map(np.dtype, (np.float16, np.uint8, np.int8)))
+# The codes of float16, uint8 and int8, which the library computes in float32 for.
+NARROW = "eBb"
 
 
 def refusal(name: str, value: object, allowed: str) -> str:
@@ -22,6 +22,8 @@ def refusal(name: str, value: object, allowed: str) -> str:
 
 
 def as_number(name: str, value: Any) -> float:
+    if type(value) is float:  # The checks below take microseconds, which a small call would feel.
+        return value
     if not isinstance(value, numbers.Real) and np.asarray(value).dtype.kind not in "fiu":
         raise TypeError(refusal(name, repr(value), "a number"))
     if np.ndim(value) > 0:
@@ -79,14 +81,13 @@ def _table(name: str, array: Array, dtype: np.dtype[Any]) -> Array:
 
 
 def _working_type(array: Array) -> np.dtype[Any]:
-    dtype = array.dtype if array.dtype.isnative else array.dtype.newbyteorder()
-    return SINGLE if dtype == SINGLE or dtype in NARROW else DOUBLE
+    return SINGLE if array.dtype.char in SINGLE.char + NARROW else DOUBLE
 
 
 def as_points(given: ArrayLike, name: str = "points", *, narrow: bool = False) -> Array:
     """A point in each row. With `narrow`, half-precision and 8-bit points are not widened."""
     array = as_real(name, given)
-    kept = narrow and array.dtype in NARROW
+    kept = narrow and array.dtype.char in NARROW and array.dtype.isnative
     return _table(name, array, array.dtype if kept else _working_type(array))
 
 

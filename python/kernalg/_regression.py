@@ -7,7 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernalg import _native
-from kernalg._arguments import DOUBLE, Doubles, as_columns, as_count, as_points, as_real, as_vectors
+from kernalg._arguments import (
+    DOUBLE,
+    Doubles,
+    as_columns,
+    as_count,
+    as_number,
+    as_points,
+    as_vectors,
+)
 from kernalg._fitted import Fitted
 from kernalg._kernels import Kernel, handle_of
 from kernalg._options import Options, call
@@ -17,8 +25,9 @@ from kernalg._stored import State, public
 
 
 def _ridges(ridge: ArrayLike, count: int) -> Doubles:
-    array = as_real("ridge", ridge)
-    return as_columns("ridge", np.full(count, array) if array.ndim == 0 else array)
+    if type(ridge) is float or np.ndim(ridge) == 0:
+        return np.full((count, 1), as_number("ridge", ridge))
+    return as_columns("ridge", ridge)
 
 
 def solve(

@@ -150,4 +150,6 @@ def result(kind: type[Result], fields: dict[str, Any], flat: bool = False) -> Re
         warn_caller(f"kernalg: {cause}, so the result has no guarantee", AccuracyWarning)
     if flat:
         fields["values"] = fields["values"][:, 0]
-    return kind(**fields)
+    made = object.__new__(kind)  # A frozen dataclass's own constructor takes microseconds.
+    vars(made).update(fields)
+    return made
