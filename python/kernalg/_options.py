@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypedDict
 
+import numpy as np
+
 from kernalg._arguments import refusal
 from kernalg._methods import Method
 from kernalg._progress import Watcher, watched
@@ -64,7 +66,7 @@ def plain_options(options: Mapping[str, Any], kind: Any) -> State:
         elif name == "method" and not isinstance(value, str):
             raise TypeError(refusal(name, repr(value), "a name, or such as kernalg.Exact()"))
         elif name != "progress":
-            plain[name] = value
+            plain[name] = value.item() if isinstance(value, np.generic) else value
     return plain
 
 

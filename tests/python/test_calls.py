@@ -191,7 +191,7 @@ def test_options_arrive():
     assert kernalg.kernel_sum(x, wide, max_evaluations=10).status == "budget-exhausted"
     rough = {"epsilon": 0.5}
     assert kernalg.kernel_sum(x, wide, sum_estimator="entries", **rough).guarantee != "empirical"
-    for option in {"certify": True}, {"power_schedule": "proved"}:
+    for option in {"certify": np.True_}, {"power_schedule": "proved"}:
         proved = kernalg.top_eigenpair(x[:4000], wide, **option, **rough)
         assert proved.guarantee in ("deterministic", "probabilistic")
     assert kernalg.top_eigenpair(x[:4000], wide, **rough).guarantee == "empirical"
