@@ -84,11 +84,11 @@ def _working_type(array: Array) -> np.dtype[Any]:
     return SINGLE if array.dtype.char in SINGLE.char + NARROW else DOUBLE
 
 
-def as_points(given: ArrayLike, name: str = "points", *, narrow: bool = False) -> Array:
+def as_points(given: ArrayLike, *, narrow: bool = False) -> Array:
     """A point in each row. With `narrow`, half-precision and 8-bit points are not widened."""
-    array = as_real(name, given)
+    array = as_real("points", given)
     kept = narrow and array.dtype.char in NARROW and array.dtype.isnative
-    return _table(name, array, array.dtype if kept else _working_type(array))
+    return _table("points", array, array.dtype if kept else _working_type(array))
 
 
 def as_two_sets(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:

@@ -10,12 +10,11 @@ from kernalg import _native
 from kernalg._arguments import DOUBLE, Array, Doubles, Floats, as_count, as_number, as_points
 from kernalg._fitted import Fitted
 from kernalg._kernels import Kernel, handle_of
-from kernalg._options import Options, call
+from kernalg._options import FINEST_ACCURACY, Options, call
 from kernalg._progress import Watcher
 from kernalg._results import Eigenpairs, Embedding, Values, result
 from kernalg._stored import State, public
 
-FINEST_ACCURACY = 1e-13  # The least epsilon of a product in float64.
 DEFAULT_EPSILON = 0.01
 
 

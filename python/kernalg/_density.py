@@ -10,7 +10,7 @@ from kernalg import _native
 from kernalg._arguments import Floats, as_columns, as_count, as_number, as_points, as_weights
 from kernalg._fitted import Fitted
 from kernalg._kernels import Kernel
-from kernalg._options import KdeOptions
+from kernalg._options import FINEST_ACCURACY, KdeOptions
 from kernalg._progress import Watcher
 from kernalg._results import Modes, Values, result
 from kernalg._space import Space, space_from, weights_and_space
@@ -19,7 +19,7 @@ from kernalg._stored import State, public
 # The drop-ins' tolerances have no chance of failure and no floor. These are as good as none: that
 # floor still leaves room in float64 for the kernel's integral.
 SURE_DELTA, LOWEST_FLOOR = 1e-9, 1e-280
-EPSILONS = 1e-13, 0.5  # The least that float64 allows, and one beyond which little is gained.
+COARSEST_RTOL = 0.5  # Little is gained beyond it.
 
 
 @public
@@ -157,6 +157,6 @@ def relative_density(
         "weights": as_weights(weights),
         "space": space._steps,
     }
-    epsilon = min(max(rtol, EPSILONS[0]), EPSILONS[1])
+    epsilon = min(max(rtol, FINEST_ACCURACY), COARSEST_RTOL)
     options = {"epsilon": epsilon, "delta": SURE_DELTA, "min_density": LOWEST_FLOOR}
     return ProbabilityDensity._made(parts, kernel, options, KdeOptions)

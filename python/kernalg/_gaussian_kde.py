@@ -30,7 +30,8 @@ class gaussian_kde:
 
     `dataset` is a vector, or has a *column* for each point. `bw_method` gives the factor that
     scales the data's spread into the kernel's: "scott" (the default), "silverman", a number, or a
-    function of this object. Every density is within a factor 1 ± `rtol` of the exact sum.
+    function of this object. A density is within a factor 1 ± `rtol` of the exact sum, down to
+    1e-280 of the kernel's peak; `logpdf` has no such floor.
 
     >>> xy = np.random.default_rng(0).normal(size=(2, 100_000))
     >>> density = kernalg.gaussian_kde(xy)

@@ -10,6 +10,8 @@ from kernalg._methods import Method
 from kernalg._progress import Watcher, watched
 from kernalg._stored import State
 
+FINEST_ACCURACY = 1e-13  # The least epsilon in float64.
+
 
 class RunOptions(TypedDict, total=False):
     seed: int

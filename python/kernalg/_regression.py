@@ -83,9 +83,9 @@ class KernelRidge(Fitted):
         rows = self._queries(queries)
         if self._native is not None and "solution" not in self._given:
             fields = self._ask(self._native.predict, progress, rows)
-            return result(Values, fields, self._given["flat"])
-        fit, accuracy = self._solution, self._given["accuracy"]
-        fields = self._expansion(rows, self._given["points"], fit.values, fit, accuracy, progress)
+        else:
+            fit, points, accuracy = self._solution, self._given["points"], self._given["accuracy"]
+            fields = self._expansion(rows, points, fit.values, fit, accuracy, progress)
         return result(Values, fields, self._given["flat"])
 
     def variance(self, queries: ArrayLike, *, progress: Watcher = None) -> Values:

@@ -39,9 +39,8 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     def _run_options(self) -> Options:
         """From `random_state` and `n_jobs`. By default a fit is repeatable, on all cores."""
         options: Options = {}
-        if hasattr(
-            os, "sysconf"
-        ):  # The originals have no parameter that could raise a lower limit.
+        # The originals have no parameter that could raise a lower limit.
+        if hasattr(os, "sysconf"):
             options["memory_limit"] = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         if self.random_state is not None:
             options["seed"] = check_random_state(self.random_state).randint(np.iinfo(np.int32).max)

@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from kernalg import _native
 from kernalg._arguments import DOUBLE, SINGLE, Array, Doubles, as_columns, refusal
-from kernalg._components import FINEST_ACCURACY, pca_coefficients
+from kernalg._components import pca_coefficients
 from kernalg._kernels import Kernel, handle_of
-from kernalg._options import Options, call
+from kernalg._options import FINEST_ACCURACY, Options, call
 from kernalg._results import Eigenpairs, result
 from kernalg._stored import public
 from kernalg.sklearn._estimator import (

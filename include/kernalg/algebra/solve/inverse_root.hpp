@@ -11,18 +11,6 @@
 // products on the tiles' loop.
 namespace kernalg::detail {
 
-/// A copy of `count` rows from `first`.
-inline Matrix<double> run_of_rows(const Matrix<double>& a, Index first, Index count) {
-  auto rows = uninitialised<Matrix<double>>(count, a.cols());
-  for (Index c = 0; c < a.cols(); ++c) std::copy_n(&a(first, c), count, &rows(0, c));
-  return rows;
-}
-
-/// The reverse.
-inline void put_run(Matrix<double>& a, Index first, const Matrix<double>& rows) {
-  for (Index c = 0; c < rows.cols(); ++c) std::copy_n(&rows(0, c), rows.rows(), &a(first, c));
-}
-
 inline Matrix<double> transposed(const Matrix<double>& a) {
   return tabulate(a.cols(), a.rows(), [&](Index i, Index c) { return a(c, i); });
 }
@@ -65,7 +53,7 @@ class InverseRoot {
       const Matrix<S> corner = small_inverse_root(rest, least_pivot);
       Matrix<S> panel = filled(done + size, width_, 0);
       combine<S>(panel, true, -1, overlaps, corner, request.threads);
-      put_run(panel, done, corner);
+      put_rows(panel, done, corner);
       panels_.push_back(std::move(panel));
       request.count(0);
     }

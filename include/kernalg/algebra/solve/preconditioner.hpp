@@ -58,7 +58,7 @@ class Preconditioner {
       const SkeletonCell& cell = cells()[i];
       Matrix<T> part = scaled_run(cell, vectors);
       if (cell.thinned()) part = within[i] = inner_products(cell.basis, part, 1);
-      put_run(reduced, cell.first_kept, roots_[i].transpose_times(std::move(part), 1));
+      put_rows(reduced, cell.first_kept, roots_[i].transpose_times(std::move(part), 1));
     });
     if (factor_.cols() > 0) {
       const Matrix<T> half =
@@ -70,7 +70,7 @@ class Preconditioner {
       const SkeletonCell& cell = cells()[i];
       Matrix<T> part = roots_[i].times(kept_run(cell, reduced), 1);
       if (cell.thinned()) part = replaced(cell, scaled_run(cell, vectors), within[i], part);
-      put_run(result, cell.first, scaled_rows(part, skeleton_.scales(cell)));
+      put_rows(result, cell.first, scaled_rows(part, skeleton_.scales(cell)));
     });
     return result;
   }
@@ -99,9 +99,9 @@ class Preconditioner {
       roots_[i].colour(part);
       if (cell.thinned()) part = replaced(cell, own, within, part);
       const Span scales = skeleton_.scales(cell);
-      put_run(result, cell.first, tabulate(cell.count, count, [&](Index row, Index c) {
-                return part(row, c) / scales(row);
-              }));
+      put_rows(result, cell.first, tabulate(cell.count, count, [&](Index row, Index c) {
+                 return part(row, c) / scales(row);
+               }));
     });
     return result;
   }
@@ -124,7 +124,7 @@ class Preconditioner {
   }
 
   static Matrix<T> kept_run(const SkeletonCell& cell, const Matrix<T>& reduced) {
-    return run_of_rows(reduced, cell.first_kept, cell.kept.size());
+    return rows_from(reduced, cell.first_kept, cell.kept.size());
   }
 
   /// Vectors of a thinned cell, with their coordinates in its basis changed.
@@ -146,7 +146,7 @@ class Preconditioner {
     for (Index j = 0; j < block.rows(); ++j) block(j, j) += 1;
     roots_[i] = {block, 1, request};
     if (rows.cols() == 0) return;
-    put_run(factor_, cell.first_kept, roots_[i].transpose_times(skeleton_.mixed(cell, rows), 1));
+    put_rows(factor_, cell.first_kept, roots_[i].transpose_times(skeleton_.mixed(cell, rows), 1));
   }
 
   Skeleton<T> skeleton_;

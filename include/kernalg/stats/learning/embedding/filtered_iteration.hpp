@@ -90,7 +90,7 @@ class FilteredIteration {
   }
 
   bool solve_whole(RitzPairs& best) {
-    const Matrix<double> whole = times_apart(Matrix<double>::Identity(rows(), rows()));
+    const Matrix<double> whole = times_apart(identity_matrix(rows()));
     const SmallSpectrum<double> all = small_spectrum(whole);
     best.values = as_vector(Span(all.values).slice(0, goal_.count));
     best.vectors = all.leading(goal_.count);
